@@ -14,6 +14,7 @@ from bestexpert.reference.solver import call
 INTERRUPTED = """
 import os, signal, threading, numpy as np
 from bestexpert import reference
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with it ignored
 rng, heard = np.random.default_rng(0), 0
 learner = reference.PCS(200, horizon=10**4, segments=2, eta=0.5)
 learner.run(rng.random((2, 200)))
