@@ -12,7 +12,7 @@ from ..core.compiled import kernel
 from ..core.learner import WithNothing
 from . import steps
 from .adaptive import Adaptive, apart
-from .projection import bits, project, scale
+from .projection import bits, from_bits, project, scale
 
 ROWS, MASTER, TIE, MATRIX_TIE = 10, 16.0, 1e-12, 1e-8
 D, B, SCALE, FLOOR = range(4)
@@ -50,7 +50,7 @@ def _lowered(loss: Array, g: Array) -> tuple[float, float]:
     for i in range(len(g)):
         g[i] = abs(loss[i] - least)
         top = max(top, bits(g[i]))
-    return least, float(np.uint64(top).view(np.float64))
+    return least, from_bits(top)
 
 
 @kernel()

@@ -1,4 +1,4 @@
-"""exp and log1p in straight-line code, so that a loop over them vectorises; libm's do not."""
+"""exp and frexp in straight-line code, so that a loop over them vectorises; libm's do not."""
 
 import math
 
@@ -7,8 +7,8 @@ import numpy as np
 from ..core.compiled import kernel
 
 # log 2 in two parts. The first has 32 bits, so its product with n is exact.
-_LOG2_HIGH = 0.6931471803691238
-_LOG2_LOW = 1.9082149292705877e-10
+LOG2_HIGH = 0.6931471803691238
+LOG2_LOW = 1.9082149292705877e-10
 # Adding this rounds to a whole number, and leaves n + 1023, the exponent field of 2^n, in the low bits.
 _ROUND = 1.5 * 2.0**52 + 1023
 # (exp(r) - 1 - r) / r^2 for |r| <= log(2) / 2, lowest power first: mpmath.chebyfit with 10 terms.
@@ -24,27 +24,14 @@ _FIT = (
     2.7620075879983367e-07,
     2.5100375832561234e-08,
 )
-# (2 atanh(s) - 2s) / s^3 for s <= 1/3, in powers of s^2, likewise.
-_ATANH = (
-    0.6666666666666666,
-    0.40000000000014585,
-    0.2857142856710876,
-    0.22222222717427864,
-    0.18181789436132859,
-    0.15385570064958623,
-    0.13314144209654935,
-    0.12001072809590713,
-    0.08800738486144674,
-    0.1616404561194353,
-)
 # Below this the result would be subnormal, and is 0.
 UNDERFLOW = -708.0
 
 
 @kernel(inline=True)
-def _series(c: tuple[float, ...], r: float) -> float:
+def _series(r: float) -> float:
     """Ten terms. In Estrin's order the products do not wait for each other, as Horner's do."""
-    r2 = r * r
+    c, r2 = _FIT, r * r
     r4 = r2 * r2
     low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r)
     high = (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r) + r4 * (c[8] + c[9] * r)
@@ -54,7 +41,7 @@ def _series(c: tuple[float, ...], r: float) -> float:
 @kernel(inline=True)
 def exp_near_zero(r: float) -> float:
     """For |r| <= log(2) / 2."""
-    return 1 + (r + r * r * _series(_FIT, r))
+    return 1 + (r + r * r * _series(r))
 
 
 @kernel(inline=True)
@@ -63,12 +50,13 @@ def exp(x: float) -> float:
     shifted = x * (1 / math.log(2)) + _ROUND
     n = shifted - _ROUND
     power = np.int64(np.float64(shifted).view(np.int64) << 52).view(np.float64)
-    result = exp_near_zero((x - n * _LOG2_HIGH) - n * _LOG2_LOW) * power
+    result = exp_near_zero((x - n * LOG2_HIGH) - n * LOG2_LOW) * power
     return result if x >= UNDERFLOW else 0.0
 
 
 @kernel(inline=True)
-def minus_log1m(x: float) -> float:
-    """-log(1 - x) for 0 <= x <= 1/2, to a few ulps: it is 2 atanh(x / (2 - x))."""
-    s = x / (2 - x)
-    return 2 * s + s * (s * s) * _series(_ATANH, s * s)
+def split(x: float) -> tuple[int, float]:
+    """The n and the m in [1/2, 1) for which a positive x is 2^n m."""
+    word = np.float64(x).view(np.int64)
+    n = (word >> 52) - 1022
+    return int(n), float(np.int64(word - (n << 52)).view(np.float64))

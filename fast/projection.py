@@ -15,6 +15,11 @@ def bits(x: float) -> np.uint64:
     return np.float64(x).view(np.uint64)
 
 
+@kernel(inline=True)
+def from_bits(word: np.uint64) -> float:
+    return float(np.uint64(word).view(np.float64))
+
+
 @kernel(reorder=True, inline=True)
 def scale(p: Array, total: float, floor: float) -> float:
     """The c of the projection, given `total`, the sum of p.

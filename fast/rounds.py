@@ -21,13 +21,14 @@ class State(NamedTuple):
 
     p: Array  # the played weights
     q: Array  # the auxiliary weights, or the first
-    last: Array  # the last loss for OCS+, and zeros for the rest
+    last: Array  # the last loss for OCS+, exp(-total) for Prod, and zeros for the rest
     high: Array
     low: Array
     numbers: Array
 
 
 ROWS = 5
+_CARRY = 2.0**-16  # so Prod plays every weight above 1e-302 to the last digit
 ETA, ALPHA, COMPLEXITY, PATH = range(4)  # in `numbers`. ALPHA is the floor or the share, COMPLEXITY is S log(KT/S)
 
 
@@ -45,28 +46,28 @@ Round: TypeAlias = Callable[[State, Pending, Array], tuple[float, Pending]]
 @kernel(inline=True)
 def hedge(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
     """w proportional to q exp(-eta * total loss)."""
+    paid, leader = steps.totals_step(s.p, now.c, s.high, s.low, loss)
     if s.numbers[ETA] <= steps.MILD_RATE:
-        paid = steps.totals_step(s.p, now.c, s.high, s.low, loss, 0.0)
-        return paid, Pending(1 / steps.weigh(s.q, s.p, 0.0, s.numbers[ETA]), 1.0, 0.0)
-    paid = steps.suffer(s.p, loss)
-    steps.accumulate(s.high, s.low, loss)
-    steps.softmin(s.q, s.high, s.low, s.last, s.numbers[ETA], s.p)
+        return paid, Pending(1 / steps.weigh(s.q, s.high, s.low, leader, s.numbers[ETA], s.p), 1.0, 0.0)
+    steps.softmin(s.q, s.high, s.low, leader, s.last, s.numbers[ETA], s.p)
     return paid, now
 
 
 @kernel(inline=True)
 def prod(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
-    """Hedge at the rate 1, on the costs -log(1 - eta loss)."""
-    paid = steps.totals_step(s.p, now.c, s.high, s.low, loss, s.numbers[ETA])
-    return paid, Pending(1 / steps.weigh(s.q, s.p, 0.0, 1.0), 1.0, 0.0)
+    """w proportional to the product of (1 - eta loss), which is kept as q exp(-total) so that it cannot underflow."""
+    paid, total, smallest = steps.product_step(s.p, now.c, s.q, s.last, loss, s.numbers[ETA])
+    if smallest < _CARRY:
+        steps.carry(s.q, s.high, s.low)
+        steps.bases(s.high, s.low, s.last)
+    return paid, Pending(1 / total, 1.0, 0.0)
 
 
 @kernel(inline=True)
 def optimistic_hedge(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
     """Hedge, with the last loss counted twice."""
-    paid = steps.suffer(s.p, loss)
-    steps.accumulate(s.high, s.low, loss)
-    steps.softmin(s.q, s.high, s.low, loss, s.numbers[ETA], s.p)
+    paid, leader = steps.totals_step(s.p, now.c, s.high, s.low, loss)
+    steps.softmin(s.q, s.high, s.low, leader, loss, s.numbers[ETA], s.p)
     return paid, now
 
 
@@ -130,7 +131,7 @@ def ocs_plus(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
 @cache
 def loop(one_round: Round) -> Callable[[Array, Array, int, Array, Array, Array], float]:
     """The compiled loop over one family's rounds. `update` and `run` both call it."""
-    auxiliary = one_round in (ocs, ocs_plus)
+    auxiliary, product = one_round in (ocs, ocs_plus), one_round is prod
 
     def play(rows: Array, numbers: Array, K: int, losses: Array, suffered: Array, weights: Array) -> float:
         """Play the rounds in the flat `losses`, and fill whichever outputs are not empty.
@@ -138,7 +139,9 @@ def loop(one_round: Round) -> Callable[[Array, Array, int, Array, Array, Array],
         Return the last loss suffered, or NaN at a bad loss. A bad first loss leaves the state as it was.
         """
         s = State(rows[0][:K], rows[1][:K], rows[2][:K], rows[3][:K], rows[4][:K], numbers)
-        paid, now = steps.suffer(s.p, losses[:K]), Pending(1.0, 1.0, 0.0)
+        paid, now = 0.0 if steps.is_valid(losses[:K]) else math.nan, Pending(1.0, 1.0, 0.0)
+        if product:
+            steps.bases(s.high, s.low, s.last)
         for t in range(len(losses) // K):
             if math.isnan(paid):
                 return paid

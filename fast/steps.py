@@ -1,15 +1,16 @@
 """The pieces of a vector update, as compiled loops over one round's K entries.
 
-A round's first loop also checks and suffers the loss, so that its arithmetic hides the wait for memory. It
-finishes the last round's projection too: its weights are max(floor, c p), and it leaves the next p in place.
+A round's first loop also checks and suffers the loss, so that its arithmetic hides the wait for memory. What
+it suffers is NaN unless every loss is in [0, 1]. It finishes the last round's projection too: its weights are
+max(floor, c p), and it leaves the next p in place.
 """
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.compiled import kernel
-from .exponential import exp, exp_near_zero, minus_log1m
-from .projection import bits
+from .exponential import LOG2_HIGH, LOG2_LOW, exp, exp_near_zero, split
+from .projection import bits, from_bits
 
 # Up to this rate, just below log 2, eta (1/2 - loss) needs no reduction of its range.
 _SMALL_RATE = 0.69
@@ -28,14 +29,12 @@ def _if_valid(suffered: float, loss: Array, top: np.uint64) -> float:
     return suffered
 
 
-@kernel(reorder=True, inline=True)
-def suffer(w: Array, loss: Array) -> float:
-    """<w, loss>, or NaN unless every loss is in [0, 1]."""
-    suffered, top = 0.0, bits(0.0)
-    for i in range(len(w)):
-        suffered += w[i] * loss[i]
+@kernel(inline=True)
+def is_valid(loss: Array) -> bool:
+    top = bits(0.0)
+    for i in range(len(loss)):
         top = max(top, bits(loss[i]))
-    return _if_valid(suffered, loss, top)
+    return _if_valid(0.0, loss, top) == 0
 
 
 @kernel(reorder=True, inline=True)
@@ -81,7 +80,7 @@ def decay(x: float, rate: float) -> float:
 
 @kernel(reorder=True, inline=True)
 def prod_step(p: Array, c: float, floor: float, loss: Array, eta: float) -> tuple[float, float]:
-    """p <- w (1 - eta loss). Return `suffer(w, loss)` and the new sum of p."""
+    """p <- w (1 - eta loss). Return <w, loss> and the new sum of p."""
     suffered, total, top = 0.0, 0.0, bits(0.0)
     for i in range(len(p)):
         x, w = loss[i], max(floor, c * p[i])
@@ -93,7 +92,7 @@ def prod_step(p: Array, c: float, floor: float, loss: Array, eta: float) -> tupl
 
 @kernel(reorder=True, inline=True)
 def hedge_step(p: Array, c: float, floor: float, loss: Array, eta: float) -> tuple[float, float]:
-    """p <- w exp(-eta loss). Return `suffer(w, loss)` and the new sum of p."""
+    """p <- w exp(-eta loss). Return <w, loss> and the new sum of p."""
     suffered, total, top, shift = 0.0, 0.0, bits(0.0), _shift(loss, eta)
     for i in range(len(p)):
         x, w = loss[i], max(floor, c * p[i])
@@ -151,54 +150,80 @@ def share(m: Array, alpha: float) -> None:
 
 
 @kernel(inline=True)
-def accumulate(high: Array, low: Array, cost: Array) -> None:
-    """Add `cost` to totals that are kept as high + low, with Knuth's exact two-sum."""
-    for i in range(len(high)):
-        _add(high, low, i, cost[i], 0.0)
-
-
-@kernel(inline=True)
-def _add(high: Array, low: Array, i: int, cost: float, leader: float) -> float:
-    """Return the new total less `leader`."""
+def _add(high: Array, low: Array, i: int, cost: float) -> float:
+    """Add to a total that is kept as high + low, with Knuth's exact two-sum. Return the new high part."""
     total = high[i] + cost
     part = total - high[i]
-    rest = low[i] + ((high[i] - (total - part)) + (cost - part))
-    high[i], low[i] = total, rest
-    return float((total - leader) + rest)
+    high[i], low[i] = total, low[i] + ((high[i] - (total - part)) + (cost - part))
+    return float(total)
 
 
 @kernel(reorder=True, inline=True)
-def totals_step(p: Array, c: float, high: Array, low: Array, loss: Array, eta: float) -> float:
-    """Suffer with the weights c p, and add the loss to the totals; or Prod's cost, if `eta` is not 0.
-
-    p becomes the totals less the least of the round before, which is near enough to theirs at a mild rate.
-    """
-    suffered, top, leader = 0.0, bits(0.0), least(high)
+def totals_step(p: Array, c: float, high: Array, low: Array, loss: Array) -> tuple[float, float]:
+    """Add the loss to the totals. Return <c p, loss> and the least high part."""
+    suffered, top, leader = 0.0, bits(0.0), bits(np.inf)
     for i in range(len(p)):
         x = loss[i]
         suffered, top = suffered + max(0.0, c * p[i]) * x, max(top, bits(x))
-        p[i] = _add(high, low, i, minus_log1m(eta * x) if eta else x, leader)
-    return _if_valid(suffered, loss, top)
+        leader = min(leader, bits(_add(high, low, i, x)))
+    return _if_valid(suffered, loss, top), from_bits(leader)
+
+
+@kernel(inline=True)
+def _behind(high: Array, low: Array, i: int, leader: float) -> float:
+    return float((high[i] - leader) + low[i])
 
 
 @kernel(reorder=True, inline=True)
-def weigh(prior: Array, w: Array, shift: float, eta: float) -> float:
-    """Turn the totals in w into weights, and return their sum."""
+def weigh(prior: Array, high: Array, low: Array, leader: float, eta: float, w: Array) -> float:
+    """w = prior * exp(-eta (high + low - leader)), at a mild rate. Return its sum."""
     total = 0.0
     for i in range(len(w)):
-        w[i] = weight = prior[i] * decay(w[i] - shift, eta)
+        w[i] = weight = prior[i] * decay(_behind(high, low, i, leader), eta)
         total += weight
     return total
 
 
-@kernel()
-def softmin(prior: Array, high: Array, low: Array, hint: Array, eta: float, w: Array) -> None:
-    """w proportional to prior * exp(-eta (high + low + hint)), exact however large the totals are."""
-    leader = least(high)
+@kernel(reorder=True)
+def softmin(prior: Array, high: Array, low: Array, leader: float, hint: Array, eta: float, w: Array) -> None:
+    """w proportional to prior * exp(-eta (high + low + hint)), exact however large the rate and the totals are."""
     for i in range(len(w)):
-        w[i] = (high[i] - leader) + low[i] + hint[i]
-    shift = least(w)
-    normalise(w, weigh(prior, w, shift, eta))
+        w[i] = _behind(high, low, i, leader) + hint[i]
+    shift, total = least(w), 0.0
+    for i in range(len(w)):
+        w[i] = weight = prior[i] * decay(w[i] - shift, eta)
+        total += weight
+    normalise(w, total)
+
+
+@kernel(reorder=True, inline=True)
+def product_step(p: Array, c: float, q: Array, base: Array, loss: Array, eta: float) -> tuple[float, float, float]:
+    """q <- q (1 - eta loss) and p <- q base. Return <c p, loss>, the new sum of p and the least q."""
+    suffered, total, top, smallest = 0.0, 0.0, bits(0.0), bits(np.inf)
+    for i in range(len(p)):
+        x = loss[i]
+        suffered, top = suffered + max(0.0, c * p[i]) * x, max(top, bits(x))
+        q[i] = product = q[i] * (1 - eta * x)
+        p[i] = weight = product * base[i]
+        total, smallest = total + weight, min(smallest, bits(product))
+    return _if_valid(suffered, loss, top), total, from_bits(smallest)
+
+
+@kernel(inline=True)
+def carry(q: Array, high: Array, low: Array) -> None:
+    """Move the powers of 2 from q into the totals, so that q exp(-total) stays what it is."""
+    for i in range(len(q)):
+        n, q[i] = split(q[i])
+        _add(high, low, i, -n * LOG2_HIGH)
+        _add(high, low, i, -n * LOG2_LOW)
+
+
+@kernel(inline=True)
+def bases(high: Array, low: Array, base: Array) -> None:
+    """base = exp(-total), up to a constant."""
+    leader = least(high)
+    for i in range(len(base)):
+        base[i] = exp(-_behind(high, low, i, leader))
 
 
 @kernel(inline=True)
@@ -208,5 +233,4 @@ def squared_move(loss: Array, last: Array) -> float:
     for i in range(len(last)):
         largest = max(largest, bits(abs(loss[i] - last[i])))
         last[i] = loss[i]
-    move = np.uint64(largest).view(np.float64)
-    return float(move * move)
+    return from_bits(largest) ** 2

@@ -132,7 +132,7 @@ class OptimisticHedge(_Vector, WithRate):
     def auxiliary(self) -> Array:
         """This round's auxiliary weights, which are Hedge's."""
         weights, prior, zeros, high, low = workspace(self._state)[:, : self.setting.experts]
-        softmin(prior, high, low, zeros, self.setting.eta, weights)
+        softmin(prior, high, low, high.min(), zeros, self.setting.eta, weights)
         return np.array(weights)
 
 

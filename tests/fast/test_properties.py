@@ -1,5 +1,7 @@
 """Seeded property tests: the fast path against the oracle, the judges and 50-digit arithmetic."""
 
+import pickle
+
 import mpmath
 import numpy as np
 import pytest
@@ -104,7 +106,19 @@ def test_the_vectorised_exponential_keeps_float64_accuracy():
     assert ulps(lambda a: mpmath.exp(0.6875 * (0.5 - a)), x, factors(x, 0.6875)) < 1.1
 
 
-def test_the_vectorised_logarithm_keeps_float64_accuracy():
-    x = np.concatenate([np.random.default_rng(0).random(3000), 10.0 ** -np.arange(300)])
-    cost = np.array([steps.minus_log1m(each / 2) for each in x])
-    assert ulps(lambda a: -mpmath.log1p(-a / 2), x, cost) < 3
+@pytest.mark.parametrize("K", [3, 70])
+def test_prod_is_exact_on_its_way_below_the_smallest_float_and_back(K):
+    losses = np.random.default_rng(K).random((5000, K)) / 8
+    losses[:2000, 0] = losses[2000:, 1:] = 1 - losses[:2000, 0].mean()
+    with mpmath.workdps(40):
+        products = np.cumprod(1 - np.frompyfunc(mpmath.mpf, 1, 1)(losses[:, :3]) / 2, axis=0)
+        true = (products[:, 0] / products[:, 1]).astype(float)[:3999]
+    weights = fast.Prod(K, eta=0.5).run(losses).weights
+    assert weights[2000, 0] == 0
+    assert_allclose(weights[1:4000, 0] / weights[1:4000, 1], true, rtol=1e-12, atol=1e-300)
+
+    learner, pieces = fast.Prod(K, eta=0.5), []
+    for piece in np.array_split(losses, 37):
+        learner = pickle.loads(pickle.dumps(learner))
+        pieces.append(learner.run(piece).weights)
+    assert np.array_equal(np.concatenate(pieces), weights)
