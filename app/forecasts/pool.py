@@ -142,7 +142,7 @@ class Pool:
                 counts = learn[:n].astype(float)
                 if self.method.damping and counts.any():
                     taught = rows[:n][learn[:n]]
-                    counts[learn[:n]], self.sizes = damping.in_turn(self.sizes, damping.sizes(X[taught], y[taught]))
+                    counts[learn[:n]], self.sizes = damping.in_turn(self.sizes, np.c_[y[taught], X[taught]])
                     out.damped[taught] = counts[learn[:n]]
                 weights = self._run(Plan(X[used][:, self.members].copy(), y[used], at, counts), used, out.trace)
                 out.weights[np.ix_(rows[:n][~learn[:n]], np.array(self.members, np.intp))] = weights[at[~learn[:n]]]
@@ -151,12 +151,12 @@ class Pool:
             rows, learn = rows[max(n, 1) :], learn[max(n, 1) :]
 
     def _warm_up(self, X: Array, y: Array, row: int, out: Results) -> None:
-        if not (size := damping.sizes(X[[row]], y[[row]])[0]):
+        if not (size := damping.sizes(cells := np.c_[y[[row]], X[[row]]])[0]):
             return
-        self.first = np.vstack([widened(self.first, 1 + X.shape[1]), np.append(y[row], X[row])])
+        self.first = np.vstack([widened(self.first, 1 + X.shape[1]), cells])
         self.sizes = np.append(self.sizes, size)
-        counts, n = damping.together(self.sizes), len(self.sizes)
-        if n == 1 and not self.method.loss_range and damping.stands_out(self.first[0]):
+        counts, n = damping.together(self.sizes, self.first), len(self.sizes)
+        if n == 1 and not self.method.loss_range and damping.stands_out(cells)[0]:
             return  # it waits for a second row to be judged by
         self._restart()
         turn = np.flatnonzero(counts > (0 if self.method.loss_range else damping.NEGLIGIBLE))
