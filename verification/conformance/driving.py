@@ -35,8 +35,9 @@ WAYS = {
     "copies": "the learner is copied on the way",
     "refusals": "bad losses are offered on the way, and must change nothing",
 }
-# A learner that converts lists claims to take any array, and `core.Learner` promises to refuse bad losses.
-_IMPLIED = {"bytes": "lists", "float32": "lists", "refusals": "copies"}
+# These are tried only where they work on a small setting. A learner that converts lists claims to take any array.
+_OPTIONAL = {"initial", "run", "rank-one", "past-horizon", "lists", "bytes", "float32", "copies", "refusals"}
+_LONG_TABLE = 70_000  # entries
 _TYPES = {"integers": np.int64, "bytes": np.uint8, "float32": np.float32}
 
 
@@ -46,10 +47,10 @@ def _rows(result: Any) -> Any:
 
 
 def offered(factory: Factory, setting: Setting) -> set[str]:
-    """The ways of calling that these learners have, found by trying the optional ones on a small setting."""
+    """The ways of calling that these learners have. A `Learner` promises them all, so there a crash is no excuse."""
     K, uniform = setting.experts, initial_weights(setting, None)
     tilted = uniform * (1 + np.linspace(-0.01, 0.01, K))
-    found = set(WAYS) - {"initial", "run", "rank-one", "past-horizon", "lists", "copies", *_IMPLIED}
+    found = set(WAYS) - _OPTIONAL
 
     def takes_initial() -> bool:
         parameters = inspect.signature(factory).parameters
@@ -69,7 +70,6 @@ def offered(factory: Factory, setting: Setting) -> set[str]:
         "rank-one": lambda: setting.matrix and plays(setting, RankOne(np.eye(K)[0])),
         "past-horizon": lambda: bool(setting.horizon and plays(replace(setting, horizon=2, segments=1), uniform)),
         "lists": lambda: plays(setting, uniform.tolist()),
-        "copies": lambda: isinstance(setting.learner(factory), Learner),
     }
     for way, works in trials.items():
         with (
@@ -77,7 +77,10 @@ def offered(factory: Factory, setting: Setting) -> set[str]:
             warnings.catch_warnings(action="ignore", category=HorizonWarning),
         ):  # then it is not offered
             found |= {way} if works() else set()
-    return found | {way for way, sign in _IMPLIED.items() if sign in found}
+    if isinstance(setting.learner(factory), Learner):
+        absent = {"initial", *["rank-one"] * (not setting.matrix), *["past-horizon"] * (not setting.horizon)}
+        return found | (_OPTIONAL - absent)
+    return found | ({"bytes", "float32"} if "lists" in found else set())
 
 
 def _laid_out(losses: Array, ways: frozenset[str], buffer: Array) -> Any:
@@ -99,19 +102,32 @@ def _laid_out(losses: Array, ways: frozenset[str], buffer: Array) -> Any:
     return given.tolist() if "lists" in ways else given
 
 
-def _accepts_bad(learner: Any, loss: Array, rng: np.random.Generator) -> bool:
-    bad = loss.copy()
+def _accepts_bad(learner: Any, loss: Array, ways: frozenset[str], rng: np.random.Generator, ahead: int = 2) -> bool:
+    """Offer one bad loss, a table whose row `ahead` is bad, and a loss that is too short."""
+    table = np.array([loss] * (ahead + 1), order="F" if ahead > 2 else "C")
     outside = [] if learner.setting.traits.adaptive else [1.25, -1.25, *[-1e-3] * (loss.ndim == 1)]
-    bad.flat[rng.integers(bad.size)] = rng.choice([np.nan, np.inf, *outside])
-    table, short = np.array([loss, bad, loss]), loss[:-1]
-    for call, given, ahead in ((learner.update, bad, 1), (learner.run, table, 2), (learner.update, short, 1)):
+    value, place = rng.choice([np.nan, np.inf, *outside]), rng.integers(loss.size)
+    offers: list[Any] = [table[ahead - 1], table, loss[:-1]]
+    if "rank-one" in ways:
+        x = (whole := _laid_out(table, ways, table)).vectors
+        x[ahead - 1, place % len(loss)], offers[:2] = value, [RankOne(x[ahead - 1], whole.scale), whole]
+    table[ahead - 1].flat[place] = value
+    for given, name, n in zip(offers, ("loss", "losses", "loss"), (1, ahead, 1), strict=True):
         try:
-            call(given)
+            (learner.update if name == "loss" else learner.run)(given)
         except InputError as error:
-            if re.search(rf"round {learner.rounds + ahead}\b", str(error)):
+            if re.search(rf"\b{name}\b.* round {learner.rounds + n}\b", str(error)):
                 continue
         return True
     return False
+
+
+def _warnings(factory: Factory, case: Case) -> int:
+    learner = case.setting.learner(factory)
+    with warnings.catch_warnings(record=True, action="always", category=HorizonWarning) as heard:
+        for loss in case.losses[: case.setting.horizon + 2]:
+            learner.update(loss)
+    return sum(warning.category is HorizonWarning for warning in heard)
 
 
 def _company(factory: Factory, setting: Setting, initial: Array | None) -> list[Any]:
@@ -146,7 +162,7 @@ def drive(factory: Factory, case: Case) -> Recording:
                 other.predict()
                 other.update(losses[-1 - t].copy())
             if "refusals" in ways and rng.random() < 0.2:
-                accepted[t] = _accepts_bad(learner, losses[t], rng)
+                accepted[t] = _accepts_bad(learner, losses[t], ways, rng)
             if "copies" in ways and rng.random() < 0.2:
                 learner, original = copy.copy(learner), learner
                 original.update(losses[-1 - t])
@@ -174,9 +190,13 @@ def drive(factory: Factory, case: Case) -> Recording:
                 other.update(losses[-1 - t].copy())
                 other.predict()
             t = rows.stop
+        if "refusals" in ways and 20 < losses[0].size < 200 and T < 50:  # in a later block of a long table
+            accepted[-1] += _accepts_bad(learner, losses[-1], ways, rng, min(_LONG_TABLE // losses[0].size, 1200))
     changed[-1] += initial is not None and not np.array_equal(initial, case.initial)  # type: ignore[arg-type]
+    unwarned = ours and "past-horizon" in ways and 0 < setting.horizon < T and _warnings(factory, case) != 1
     faults = {
         "the learner leaves its arguments as they were": changed,
-        "a bad loss is refused, and its round named": accepted,
+        "a bad loss is refused, and its argument and round are named": accepted,
+        "one warning says that the horizon is passed": np.eye(1, T, T - 1)[0] * unwarned,
     }
     return Recording(weights, auxiliary, numbers(returned), faults | {"rounds counts the losses seen": miscounted})
