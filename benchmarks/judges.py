@@ -65,7 +65,7 @@ def sweep() -> Table:
 def identifying() -> Table:
     program = runpy.run_path(str(DOCS.parent / "tests" / "programs.py"))["program"]
     table: Table = [("Programs", "With a match", "Their own algorithm among them", "A match that fails its audit")]
-    for buggy, n in ((False, 300), (True, 60)):
+    for buggy, n in ((False, 300), (True, 300)):
         counts = Counter[str]()
         for losses, weights, truth in (program(seed, buggy) for seed in range(FIRST_SEED, FIRST_SEED + n)):
             matches = identified(losses, weights, None, explain=False).matches

@@ -80,3 +80,9 @@ def blocks(shape: tuple[int, ...], entries: int = BLOCK_ENTRIES) -> Iterator[sli
     """Consecutive slices of the first axis, each of about so many entries."""
     step = max(1, entries // max(1, math.prod(shape[1:])))
     return (slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step))
+
+
+def aligned(rows: int, width: int) -> Array:
+    """Zeros that begin on a cache line. A compiled loop writes them faster."""
+    buffer = np.zeros(rows * width + 8)
+    return buffer[-buffer.ctypes.data // 8 % 8 :][: rows * width].reshape(rows, width)

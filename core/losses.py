@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Array, LazyRows, Rows, real_array
+from .arrays import Array, LazyRows, Rows, blocks, real_array
 from .errors import InputError
 from .setting import SMALLEST_WEIGHT, Setting, real_number
 
@@ -35,6 +35,7 @@ class RankOne(LazyRows):
     def __getitem__(self, rows: slice, /) -> Array:
         return np.asarray(RankOne(self.vectors[rows], self.scale))
 
+    @np.errstate(all="ignore")  # what is not finite is refused later
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         x = self.vectors.astype(np.float64)
         if self.vectors.dtype == np.float32:
@@ -82,6 +83,11 @@ def checked(rows: NDArray[Any], played: int = 0, name: str = "losses", bounded: 
         cause = f"is outside [{low:g}, {high:g}]" if np.isfinite(rows[t, i]) else "is not a finite number"
         raise InputError(f"{name}, round {played + t + 1}, expert {i + 1}: {rows[t, i]} {cause}")
     return np.ascontiguousarray(rows, dtype=np.float64)
+
+
+def check_all(table: Rows, bounded: bool = True) -> None:
+    for rows in blocks(table.shape):
+        checked(table[rows], rows.start, bounded=bounded)
 
 
 def bounded(rows: Array) -> bool:

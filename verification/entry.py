@@ -3,17 +3,16 @@
 import math
 import shlex
 from dataclasses import replace
-from functools import partial
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import TooLargeError
-from ..core.arrays import Array, Mapped, Rows, blocks
-from ..core.losses import checked, initial_weights, loss_table
+from ..core.arrays import Mapped, Rows
+from ..core.losses import check_all, checked, initial_weights, loss_table
 from ..core.spool import MOST_IN_MEMORY, as_array
-from .diagnosis import RESTATED, Identification, conclude, identified
+from .diagnosis import Identification, conclude, identified
 from .judges import (
     SAVINGS,
     THEOREM,
@@ -31,15 +30,14 @@ from .judges import (
     record,
     silent,
 )
-from .model import Model, inner
+from .model import Model
 from .theory import Arguments, Choice, Slack, Trajectory, autoclip, check_theorem, choose, slacks
 
 # T*K*S at which the best sequence takes about a minute. A verdict does not wait longer for its regret.
 _MOST_COMPARATOR_WORK = 5e10
 # Losses so short that rounding would move a weight by more than this a step are taken to be exact.
 _MOST_LOSS_ROUNDING = 1e-4
-# A trace that is nearer than this to the stated algorithm is not worth a search for another.
-_LEAST_RESTATED = 1e-7
+_HAIR = 0.01  # of a typical weight
 
 
 class Stated(Arguments, total=False):
@@ -85,7 +83,8 @@ def verify(
     run = record(learner, setting, valid, start)
     # The fast path is held to float64 itself; anyone else's precision is inferred.
     result = judge_run(run, setting, valid, start, stated or (None if learner else Precision()), judges)
-    _conclude(result, choice, regret=True)
+    conclude(result)
+    _add_theory(result, choice, regret=True)
     if result.guarantee and result.precision.exact:
         found = result.guarantee.lemmas + slacks(Trajectory(setting, valid, run.weights, run.auxiliary, start))
         result.guarantee = replace(result.guarantee, lemmas=found)
@@ -129,16 +128,12 @@ def audit(
         *["a prior"] * (prior is not None),
         *map(SAVINGS.__getitem__, reading.saving),
     ]
-    _conclude(result, choice, regret)
-    if (
-        result.failure
-        and auxiliary is None
-        and not (result.distance or 0) < _LEAST_RESTATED
-        and set(result.bugs) <= RESTATED | {"shifted-row"}
-        and "Audit it" not in str(result.diagnosis)
-    ):
-        # A trace that follows the stated algorithm for long has no schedule, so the simplest guesses are enough.
-        for match in identified(losses, weights, precision, 3 if result.failure.round < 20 else 1, False).matches[:1]:
+    restatable = conclude(result)
+    _add_theory(result, choice, regret)
+    if restatable and auxiliary is None:
+        # A trace that follows the stated algorithm for long, or stays within a hair of it, has no schedule.
+        near = (result.first_bad_round or 0) >= 20 or (result.distance or 0) * result.setting.experts < _HAIR
+        for match in identified(losses, weights, precision, 1 if near else 3, False).matches[:1]:
             result.suggested_flags = match.flags[:-1]
             known = f"{result.diagnosis} " * bool(result.bugs)
             result.diagnosis = (
@@ -150,8 +145,7 @@ def audit(
 def identify(losses: ArrayLike | Rows, weights: ArrayLike | Rows, *, precision: str | None = None) -> Identification:
     """Which algorithm played these weights, with which settings and which way of saving. A match is listed only if
     `audit` passes with its keywords. With none, the result has the nearest, and what is known of the departure."""
-    for rows in blocks((table := loss_table(losses)).shape):
-        checked(table[rows], rows.start, bounded=False)
+    check_all(table := loss_table(losses), bounded=False)
     return identified(table, weights, precision)
 
 
@@ -170,12 +164,11 @@ def check_lemmas(
 
 def _valid(table: Rows, choice: Choice) -> Rows:
     """Refuse a bad loss before any work. Only matrices are changed by the check, which takes their rounding out."""
-    check = partial(checked, bounded=not choice.setting.traits.adaptive)
-    if math.prod(table.shape) <= MOST_IN_MEMORY:
-        return check(table[:])
-    for rows in blocks(table.shape):
-        check(table[rows], rows.start)
-    return Mapped(table, np.ascontiguousarray) if len(table.shape) == 2 else check(table[:])
+    if len(table.shape) == 3:
+        return checked(table[:], bounded=not choice.setting.traits.adaptive)
+    check_all(table, bounded=not choice.setting.traits.adaptive)
+    small = math.prod(table.shape) <= MOST_IN_MEMORY
+    return np.ascontiguousarray(table[:], np.float64) if small else Mapped(table, np.ascontiguousarray)
 
 
 def _allowing_for_rounded_losses(subject: Subject, judges: Judges, failed: Verification) -> Verification:
@@ -202,17 +195,10 @@ def _allowing_for_rounded_losses(subject: Subject, judges: Judges, failed: Verif
     return failed
 
 
-def _suffered(subject: Subject) -> Array:
-    with np.errstate(all="ignore"):
-        rows = blocks(subject.losses.shape)
-        return np.concatenate([inner(np.asarray(subject.weights[r], float), subject.losses[r]) for r in rows])
-
-
-def _conclude(result: Verification, choice: Choice, regret: bool) -> None:
-    """Add what follows from the verdict: the diagnosis, and the regret beside its bound."""
+def _add_theory(result: Verification, choice: Choice, regret: bool) -> None:
+    """Say whether the theorems apply, and put the regret beside its bound."""
     subject, setting = result.subject, result.setting
     result.chosen, result.weights = choice.reasons, as_array(subject.weights)
-    conclude(result)
     if 0 < setting.horizon < result.rounds:
         result.notes.append(f"The run goes past its horizon of {setting.horizon:,}, so no regret bound applies.")
     traits, scheduled = setting.traits, subject.model.variant.eta or subject.model.variant.alpha
@@ -229,7 +215,7 @@ def _conclude(result: Verification, choice: Choice, regret: bool) -> None:
         if result.rounds * setting.experts * min(choice.segments, result.rounds) > _MOST_COMPARATOR_WORK:
             raise TooLargeError(f"T*K*S is above {_MOST_COMPARATOR_WORK:g}")
         result.guarantee = found = check_theorem(
-            setting, subject.losses, _suffered(subject), choice.segments, subject.initial
+            setting, subject.losses, subject.suffered, choice.segments, subject.initial
         )
     except TooLargeError as error:
         result.notes.append(f"The regret was not computed: {error}.")

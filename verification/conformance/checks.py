@@ -83,7 +83,7 @@ def _error(trial: _Trial, bad: list[tuple[Case, Verification | Exception]], save
     for case, outcome in [(case, outcome) for case, outcome in bad if _failed(outcome)][:1]:
         # A wrong learner may break down on one case, and show its bug plainly on another.
         diagnoses = (diagnose(o) for _, o in bad if isinstance(o, Verification) and o.failure)
-        bugs, diagnosis = next((found for found in diagnoses if found[0]), ([], UNKNOWN))
+        bugs, diagnosis = next((found[:2] for found in diagnoses if found.bugs), ([], UNKNOWN))
         lines.append(diagnosis)
         small = shrink(case, getattr(outcome, "first_bad_round", None), trial.fails)
         path = vectors.save(save_to, f"{algorithm}-{case.name}.json", vectors.document(algorithm, [small]))

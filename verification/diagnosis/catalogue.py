@@ -86,7 +86,7 @@ def _whole_ratio(model: Model) -> Model:
 
 def _entrywise(model: Model) -> Model:
     if model.setting.traits.prod:
-        return replace(model, cost=lambda scaled: Points(log=np.log1p(-scaled)))
+        return replace(model, cost=lambda losses, rates: Points(log=np.log1p(linear(losses, rates).log)))
     return replace(model, walk=partial(matrix_walk, step=wrong.entrywise_step))
 
 

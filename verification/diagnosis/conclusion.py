@@ -4,9 +4,13 @@ import math
 from dataclasses import replace
 
 from ..judges import FULL_DIGITS, INTERFACE, MOST_ABSOLUTE, RIVALS, Judges, Verification, judge, precisions
+from .catalogue import RESTATED
 from .comparing import distance
 from .naming import diagnose
 from .rivals import rivalry
+
+# A trace that is nearer than this to the stated algorithm is not worth a search for another.
+_LEAST_RESTATED = 1e-7
 
 
 def _passes_at(result: Verification, gap: float) -> str | None:
@@ -27,7 +31,8 @@ def _passes_at(result: Verification, gap: float) -> str | None:
     return text if lenient and not rivalry(lenient.subject).doubtful else None
 
 
-def conclude(result: Verification) -> None:
+def conclude(result: Verification) -> bool:
+    """Return whether it is a fail that other flags, not yet named, might make a pass."""
     if not result.failure and not result.precision.exact:
         found = rivalry(result.subject)
         result.ledger.max_error[RIVALS] = found.failure.error if found.failure else 0.0
@@ -39,7 +44,9 @@ def conclude(result: Verification) -> None:
             if found.doubtful:
                 names = " or ".join(dict.fromkeys(found.doubtful))
                 result.doubts.append(f"the bug {names} fits the trace markedly better; more digits would decide it")
-    if result.failure:
-        result.bugs, result.diagnosis = diagnose(result)
-        result.distance = distance(result.subject)
-        result.passes_at = _passes_at(result, result.distance) if INTERFACE not in result.caught_by else None
+    if not result.failure:
+        return False
+    result.bugs, result.diagnosis, restated = diagnose(result)
+    result.distance = distance(result.subject)
+    result.passes_at = _passes_at(result, result.distance) if INTERFACE not in result.caught_by else None
+    return not restated and result.distance >= _LEAST_RESTATED and set(result.bugs) <= RESTATED | {"shifted-row"}

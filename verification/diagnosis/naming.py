@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ UNKNOWN = "No wrong implementation in the catalogue explains this trace."
 _FIT_ROUNDS = 40
 
 
+class Diagnosis(NamedTuple):
+    """The catalogue's entries that explain the trace, a sentence for the user, and whether it has flags to paste."""
+
+    bugs: list[str]
+    text: str
+    restated: bool = False
+
+
 def _pasteable(subject: Subject, constant: str, fit: Fit) -> Iterator[tuple[Model, str]]:
     """The fitted models, each with the flags that state it, if any do."""
     setting, variant = subject.setting, subject.model.variant
@@ -32,7 +41,8 @@ def _pasteable(subject: Subject, constant: str, fit: Fit) -> Iterator[tuple[Mode
             yield fit.build(values), ""
 
 
-def _fitted(subject: Subject, constant: str, rounds: int) -> str | None:
+def _fitted(subject: Subject, constant: str, rounds: int) -> tuple[str, str] | None:
+    """A sentence, and the flags that it offers."""
     stated, build = getattr(subject.model, constant), changed(subject.model, constant)
     fit = Fit(subject, build, [stated or 1e-3], rounds)
     for value in fit.values * np.exp(np.arange(-9.0, 7))[:, None]:
@@ -57,7 +67,7 @@ def _fitted(subject: Subject, constant: str, rounds: int) -> str | None:
                 else "the rate's factor"
             )
             values = f"{name} is {float(getattr(model, constant))!r}, not {float(stated)!r}"
-            return f"The trace is that of a run in which {values}." + f" Audit it with {flags}." * bool(flags)
+            return f"The trace is that of a run in which {values}." + f" Audit it with {flags}." * bool(flags), flags
     return None
 
 
@@ -76,11 +86,11 @@ def _underflowed(result: Verification) -> bool:
 
 
 @np.errstate(all="ignore")
-def diagnose(result: Verification) -> tuple[list[str], str]:
-    """For a fail: the names of the catalogue's entries that explain the trace, and a sentence for the user."""
+def diagnose(result: Verification) -> Diagnosis:
+    """For a fail."""
     subject, failure = result.subject, result.failure
     if failure is None or failure.judge == INTERFACE:
-        return [], UNKNOWN
+        return Diagnosis([], UNKNOWN)
     outcomes = contests(subject, dict(bugs_of(subject.model)), whole=True)
     # A bug that fits no better than the stated model explains nothing, however well it fits.
     left = [
@@ -91,14 +101,14 @@ def diagnose(result: Verification) -> tuple[list[str], str]:
     if _underflowed(result) and "underflow" not in found:
         found = {"underflow": CATALOGUE["underflow"].description}
     # A fitted constant is the last resort, or a rival to a bug that leaves some of the trace unexplained.
+    restated = False
     for name, constant in FITTED.items():
         wanted = subject.setting.algorithm in CATALOGUE[name].algorithms and (not found or best > 0.02)
         rounds = subject.losses.shape[0] if failure.judge == RIVALS else failure.round + _FIT_ROUNDS
-        if wanted and (text := _fitted(subject, constant, rounds)):
-            found[name] = text
-    if len(found) > 1:
-        return list(found), "These losses cannot tell several causes apart. " + " Or: ".join(found.values())
+        if wanted and (fitted := _fitted(subject, constant, rounds)):
+            found[name], restated = fitted[0], restated or bool(fitted[1])
     if found:
-        return list(found), next(iter(found.values()))
+        several = "These losses cannot tell several causes apart. " * (len(found) > 1)
+        return Diagnosis(list(found), several + " Or: ".join(found.values()), restated)
     names, text = departure(result, failure.round)
-    return names, text if names else f"{UNKNOWN} {text}".strip()
+    return Diagnosis(names, text if names else f"{UNKNOWN} {text}".strip())

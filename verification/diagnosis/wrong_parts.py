@@ -108,7 +108,7 @@ def resetting(run: Run, losses: Array) -> Stretch:
 
 def sharing_first(run: Run, losses: Array) -> Stretch:
     (line,), shared = (stretch := descent(run, losses)).lines, stretch.paths[PLAYED]
-    return _showing(stretch, run.shown.then(run.model.walk(shared[:-1], line.factors, normalise, line.levels)))
+    return _showing(stretch, run.model.walk(run.shown, line.factors, normalise, line.levels, shared[:-1]))
 
 
 def _of(function: Callable[[Array], Array], X: Array) -> Array:

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Array
 
+Indices = NDArray[np.intp]
+WILD = 1e100  # no weight so large, or NaN, is put to any other condition
+
 
 class Measure(NamedTuple):
     """One condition in each of some rounds. It holds where `error <= tolerance`; NaN does not hold."""
@@ -14,7 +17,7 @@ class Measure(NamedTuple):
     condition: str
     error: Array
     tolerance: Array
-    expert: NDArray[np.intp] | None = None
+    expert: Indices | None = None
 
 
 def blur(rounding: Array, size: Array) -> Array:

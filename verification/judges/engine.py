@@ -121,5 +121,5 @@ def judge_run(
     """Judge a recorded run, and the interface on the way."""
     trace = losses, run.weights, run.auxiliary, precision or infer(run.weights)
     result = judge(Subject(Model.of(setting), initial_weights(setting, initial), *trace), judges)
-    run.judge(losses, result.precision, result.ledger)
+    run.judge(result.subject, result.ledger)
     return result

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.arrays import Array
-from .claims import Measure
+from ...core.compiled import kernel
+from .claims import Indices, Measure
 
 CERTIFICATE, REPLAY, ORACLE, FREE_RUN = "certificate", "replay", "oracle", "oracle free run"
 INTERFACE, THEOREM, RIVALS = "interface", "theorem", "rival bugs"
@@ -30,20 +30,35 @@ class Failure:
         return f'{place}: "{self.condition}" does not hold{size} ({self.judge})'
 
 
+@kernel()
+def _compare(error: Array, tolerance: Array, ratio: Array) -> tuple[int, float]:
+    """Fill `ratio`, which is above 1 just where the condition is broken. Return the first such row or -1, and the
+    largest error. A tolerance that is not a number decides nothing, and must not let anything through."""
+    first, most = -1, 0.0
+    for t in range(len(error) - 1, -1, -1):
+        if np.isnan(error[t]) or np.isnan(tolerance[t]):
+            error[t] = np.inf
+        part = error[t] / tolerance[t]
+        ratio[t], most = min(part, 1e308) if part > 0 else 0.0, max(most, error[t])
+        if error[t] > tolerance[t] or np.isinf(error[t]):
+            first, ratio[t] = t, ratio[t] if ratio[t] > 1 else np.inf
+    return first, most
+
+
+@kernel()
+def _keep(rows: Indices, error: Array, tolerance: Array, ratio: Array, every: bool, span: int, points: Array) -> None:
+    for t in range(len(rows)):
+        at = min(rows[t] * points.shape[1] // span, points.shape[1] - 1)
+        if (every or ratio[t] > 1) and not ratio[t] < points[3, at]:
+            points[0, at], points[1, at], points[2, at], points[3, at] = rows[t] + 1, error[t], tolerance[t], ratio[t]
+
+
 class Series:
     """A judge's error and tolerance over time. Each point is the round nearest to failing in its span."""
 
     def __init__(self, rows: int) -> None:
-        self._rows, points = rows, min(rows, _POINTS)
-        self.round, self.error, self.tolerance = (np.full(points, np.nan) for _ in range(3))
-        self._ratio = np.full(points, -1.0)
-
-    def add(self, rows: NDArray[np.intp], error: Array, tolerance: Array, ratio: Array) -> None:
-        point = rows * len(self._ratio) // self._rows
-        np.maximum.at(self._ratio, point, ratio)
-        best = ratio == self._ratio[point]
-        for kept, new in ((self.round, rows + 1), (self.error, error), (self.tolerance, tolerance)):
-            kept[point[best]] = new[best]
+        self.points = np.full((4, min(rows, _POINTS)), np.nan)
+        self.round, self.error, self.tolerance, _ = self.points
 
 
 class Ledger:
@@ -56,40 +71,21 @@ class Ledger:
         self.series: dict[str, Series] = {}
 
     def record(
-        self,
-        judge: str,
-        rows: NDArray[np.intp],
-        measure: Measure,
-        of: str = "",
-        *,
-        plot: bool = True,
-        largest: bool = True,
+        self, judge: str, rows: Indices, measure: Measure, of: str = "", *, plot: bool = True, largest: bool = True
     ) -> Array:
         """Note a measure of these increasing rows, and return each error as a part of its tolerance."""
-        # A tolerance that is not a number decides nothing, and must not let anything through.
-        error = np.where(np.isnan(measure.error) | np.isnan(measure.tolerance), np.inf, measure.error)
-        bad = ~(error <= measure.tolerance) | np.isinf(error)
-        with np.errstate(all="ignore"):
-            ratio = np.minimum(np.fmax(error / measure.tolerance, 0), 1e308)
-        ratio[bad & ~(ratio > 1)] = np.inf
-        self.max_error[judge] = max(self.max_error.get(judge, 0.0), float(error.max(initial=0)) if largest else 0)
-        for t in np.flatnonzero(bad)[:1]:
-            if judge not in self.failures or rows[t] + 1 < self.failures[judge].round:
-                expert = None if measure.expert is None else int(measure.expert[t]) + 1
-                self.failures[judge] = Failure(
-                    judge,
-                    of + measure.condition,
-                    int(rows[t]) + 1,
-                    expert,
-                    float(error[t]),
-                    float(measure.tolerance[t]),
-                )
-        shown = bad | plot
-        if shown.any():
+        error, tolerance, ratio = table = np.empty((3, len(rows)))
+        table[0], table[1] = measure.error, measure.tolerance
+        t, most = _compare(error, tolerance, ratio)
+        self.max_error[judge] = max(self.max_error.get(judge, 0.0), most if largest else 0)
+        if t >= 0 and (judge not in self.failures or rows[t] + 1 < self.failures[judge].round):
+            place = int(rows[t]) + 1, None if measure.expert is None else int(measure.expert[t]) + 1
+            self.failures[judge] = Failure(judge, of + measure.condition, *place, float(error[t]), float(tolerance[t]))
+        if t >= 0 or (plot and len(rows)):
             if judge not in self.series:
                 self.series[judge] = Series(self.rows)
-            self.series[judge].add(rows[shown], error[shown], measure.tolerance[shown], ratio[shown])
-        return ratio
+            _keep(rows, error, tolerance, ratio, plot, self.rows, self.series[judge].points)
+        return np.asarray(ratio)
 
     @property
     def first_failure(self) -> Failure | None:

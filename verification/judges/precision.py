@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core import InputError
-from ...core.arrays import Array, Rows, blocks
+from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+from ..model import ends
 
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 # R and spreadsheets write 15 significant digits, and that cannot be told from 17 by the values.
@@ -132,9 +133,13 @@ def infer(weights: Rows) -> Precision:
     decimals, digits = 1, 1
     # A few rows usually settle it. The smallest weights need the most decimals.
     pieces = [slice(1, 3), slice(-2, None), *blocks(weights.shape)]
-    for rows in pieces:
+    for rows in [*pieces[:2], *blocks(weights.shape, 8 * BLOCK_ENTRIES)]:
         block = np.asarray(weights[rows], np.float64)
-        if digits == FULL_DIGITS and block.size and block.min() * 10.0**decimals * 3 * DOUBLE >= 0.5:
+        if (
+            digits == FULL_DIGITS
+            and block.size
+            and ends(block.reshape(len(block), -1))[0].min() * 10.0**decimals * 3 * DOUBLE >= 0.5
+        ):
             continue  # numbers so large are whole, as far as float64 can tell
         size = _sizes(block)
         while decimals <= _MOST_DECIMALS and not _whole(size * 10.0**decimals):

@@ -14,7 +14,7 @@ from ...core.arrays import Array, Rows, blocks, real_array
 from ..model import inner, norms
 from .claims import Measure
 from .ledger import INTERFACE, Ledger
-from .precision import Precision
+from .scan import Subject
 from .tolerances import ROUNDINGS
 
 # Called as factory(K, **keywords), like the classes of `bestexpert.fast`.
@@ -34,20 +34,21 @@ class Recording:
     returned: Array | None
     faults: dict[str, Array]
 
-    def judge(self, losses: Rows, precision: Precision, ledger: Ledger) -> None:
+    @np.errstate(all="ignore")
+    def judge(self, subject: Subject, ledger: Ledger) -> None:
         for condition, error in self.faults.items():
             rows = np.append(0, np.flatnonzero(error[1:]) + 1)
             ledger.record(INTERFACE, rows, Measure(condition, error[rows], np.zeros(len(rows))), plot=False)
         if self.returned is None:
             return
-        for block in blocks(losses.shape, _ENTRIES_A_RUN):
-            played, given = self.weights[block], np.asarray(losses[block], np.float64)
-            with np.errstate(all="ignore"):
-                error = np.abs(self.returned[block] - inner(played, given))
-                size = np.maximum(1, norms(given.reshape(len(given), -1)))
-                tolerance = (ROUNDINGS * losses.shape[1] * precision.eps + precision.step) * size
-                if (error > tolerance).any():
-                    tolerance += inner(precision.rounding(played), np.abs(given))
+        precision, errors = subject.precision, np.abs(self.returned - subject.suffered)
+        least = ROUNDINGS * subject.setting.experts * precision.eps + precision.step
+        for block in blocks(subject.losses.shape, _ENTRIES_A_RUN):
+            error, tolerance = errors[block], np.full(block.stop - block.start, least)
+            if not (error <= least).all():
+                given = np.asarray(subject.losses[block], np.float64)
+                tolerance *= np.maximum(1, norms(given.reshape(len(given), -1)))
+                tolerance += inner(precision.rounding(self.weights[block]), np.abs(given))
             rows = np.arange(block.start, block.stop)
             ledger.record(INTERFACE, rows, Measure("update returns <w, loss>", error, tolerance), plot=False)
 
@@ -69,6 +70,11 @@ def _differ(a: Array, b: Array) -> Array | float:
 
 
 def record(factory: Factory | None, setting: Setting, losses: Rows, initial: Array | None = None) -> Recording:
+    """Drive a learner a round at a time, and beside it a twin by `run`, if it is a `Learner`.
+
+    The fast path's `update` and `run` are one loop. So after the first piece its `run` goes on alone, unless
+    auxiliary weights must be read between the rounds.
+    """
     T, learner = losses.shape[0], setting.learner(factory or fast, initial)
     ours, twin, shape = isinstance(learner, Learner), None, (T + 1, *setting.shape)
     optimistic = setting.traits.optimistic and ours and hasattr(learner, "auxiliary")
@@ -78,6 +84,9 @@ def record(factory: Factory | None, setting: Setting, losses: Rows, initial: Arr
         warnings.simplefilter("ignore", HorizonWarning)  # the verdict has a note for that
         for rows in blocks(losses.shape, _ENTRIES_A_RUN):
             true = losses[rows]
+            if rows.start and not (factory or optimistic):
+                weights[rows], returned[rows] = (whole := learner.run(true)).weights, whole.suffered
+                continue
             given, paid, (played, again, beside) = true.copy(), [], np.empty((3, *true.shape))
             for t, loss in enumerate(given):
                 played[t] = learner.predict() if factory is None else predicted(learner, setting, rows.start + t)
@@ -91,12 +100,11 @@ def record(factory: Factory | None, setting: Setting, losses: Rows, initial: Arr
                 auxiliary[rows] = beside
             faults["predict twice is predict once"][rows] = _differ(played, again)
             faults["update leaves its argument as it was"][rows] = _differ(given, true)
-            if rows.stop == T:
-                weights[T : T + 1] = predicted(learner, setting, T)[None].astype(np.float64)
-                if auxiliary is not None:
-                    auxiliary[T : T + 1] = learner.auxiliary[None].astype(np.float64)
             if ours:
                 whole = (twin := twin or setting.learner(factory or fast, initial)).run(true)
                 faults["run plays the same weights as update"][rows] = _differ(whole.weights, played)
                 faults["run suffers the same losses as update"][rows] = _differ(whole.suffered, returned[rows])
+        weights[T : T + 1] = predicted(learner, setting, T)[None].astype(np.float64)
+        if auxiliary is not None:
+            auxiliary[T : T + 1] = learner.auxiliary[None].astype(np.float64)
     return Recording(weights, auxiliary, None if silent else returned, dict(faults))

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,9 +12,9 @@ from numpy.typing import NDArray
 from ...core import InputError, Setting
 from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
 from ...core.losses import bounded, checked
-from ..model import AUXILIARY, PLAYED, Line, Model, Points, Run, Stretch, ends, norms, spectra
+from ..model import AUXILIARY, PLAYED, Line, Model, Points, Run, Stretch, ends, inner, norms, spectra
 from . import simplex, spectraplex
-from .claims import Measure
+from .claims import WILD, Measure
 from .ledger import CERTIFICATE, REPLAY, Ledger
 from .precision import DOUBLE, Precision
 from .tolerances import MOST_DRIFT, MOST_EXACT_DRIFT, ROUNDINGS, Allowance, Rounding
@@ -47,6 +48,15 @@ class Subject:
     @property
     def tables(self) -> dict[str, Rows]:
         return {PLAYED: self.weights} | ({} if self.auxiliary is None else {AUXILIARY: self.auxiliary})
+
+    @cached_property
+    def suffered(self) -> Array:
+        """Each round's <w, loss>."""
+        rows = blocks(self.losses.shape, _WIDE)
+        with np.errstate(all="ignore"):
+            return np.concatenate(
+                [inner(*(np.asarray(t[r], float) for t in (self.weights, self.losses))) for r in rows]
+            )
 
     @property
     def setting(self) -> Setting:
@@ -100,14 +110,16 @@ class Scan:
         narrow = subject.setting.matrix or subject.setting.traits.blocks
         for block in blocks(subject.losses.shape, BLOCK_ENTRIES if narrow else _WIDE):
             losses = subject.losses[block]
-            if not (usual := losses.ndim == 2 and losses.dtype == np.float64 and bounded(ends(losses))):
+            extremes = ends(losses) if losses.ndim == 2 and losses.dtype == np.float64 else None
+            if not (usual := extremes is not None and bounded(extremes)):
                 losses = checked(losses, block.start, bounded=False)
                 self.bounded = self.bounded and bounded(losses)
             stretch = replay.advance(np.ascontiguousarray(losses[: rows - 1 - block.start]))
             if subject.setting.traits.prod and not (usual and stretch.lines[0].rates.max(initial=0) < 1):
                 _check_defined(stretch.lines[0], block.start)
             with np.errstate(all="ignore"):  # a wrong trace may hold anything; the ledger fails NaN
-                self._judge(block.start, stretch, rounding.advance(stretch))
+                self._judge(block.start, stretch, rounding.advance(stretch, extremes))
+            del stretch  # so that the next block is written where this one lies, in cache
             progress("certificate", block.stop, subject.losses.shape[0])
 
     def sample(self) -> list[Step]:
@@ -119,16 +131,16 @@ class Scan:
     def _claim(self, name: str, table: Rows, rows: NDArray[np.intp], truth: Points, slack: Array) -> Claim:
         """Read these rows, and judge their feasibility."""
         values = np.ascontiguousarray(table[rows[0] : rows[-1] + 1], dtype=np.float64)
-        if not (norms(values.reshape(len(rows), -1)) < 1e100).all():
-            values, wild = values.copy(), ~(np.abs(values) < 1e100).reshape(len(rows), -1)
+        claim: Claim = self.geometry.claim(values, self.subject.precision)
+        if not claim.size < WILD:
+            values, wild = values.copy(), ~(np.abs(values) < WILD).reshape(len(rows), -1)
             expert = None if self.subject.setting.matrix else wild.argmax(1)
             error = np.where(wild.any(1), np.inf, 0)
             measure = Measure(f"{name}every weight is a finite number", error, slack, expert)
             self.ledger.record(CERTIFICATE, rows, measure, plot=False)
             values[wild.any(1)] = truth[wild.any(1)].values  # to go on with the other rows
-        claim: Claim = self.geometry.claim(values, self.subject.precision)
-        floor, eps = self.subject.model.floor, self.subject.precision.eps
-        for m in self.geometry.feasibility(claim, floor, slack, eps):
+            claim = self.geometry.claim(values, self.subject.precision)
+        for m in self.geometry.feasibility(claim, self.subject.model.floor, slack):
             self.ledger.record(CERTIFICATE, rows, m, name, plot=False)
         return claim
 
@@ -163,7 +175,7 @@ class Scan:
                 names[path] = f"{path}: " * (path != PLAYED)
                 claims[path] = self._claim(names[path], table, rows, truth, allowed.step)
                 self._follow(names[path], claims[path], truth, rows, allowed)
-        floored = geometry.on_floor(claims[PLAYED], subject.model.floor, allowed.step)
+        floored = geometry.on_floor(claims[PLAYED], subject.model.floor, allowed.step, self._budget > 0)
         self.rounds_on_floor += int(floored[1:].any(1).sum())
         if len(rows) == 1:
             return

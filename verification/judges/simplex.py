@@ -5,26 +5,31 @@ feasible, r is constant on the entries above the floor, and r is no smaller on t
 entries that come nearest to breaking each condition, and the condition is then measured on those.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Array
+from ...core.arrays import Array, aligned
 from ...core.compiled import kernel, part
-from ..model import Points, argmin, largest
-from .claims import Measure, blur
+from ..model import MOST, Points, bits, ends_of, largest, number
+from .claims import Indices, Measure, blur
 from .precision import Precision
 
-Indices = NDArray[np.intp]
 Scales = tuple[float, float, float]
+_TINY = 1e-307  # keeps a factor that has underflowed apart from an entry that is not known
 
 
 @part
-def _rounding(w: Any, written: Any, scales: Scales) -> Any:
-    return np.maximum(written, scales[0] * abs(w)) + (scales[1] * abs(w) + scales[2])
+def _rounding(w: float, written: float, scales: Scales) -> float:
+    return max(written, scales[0] * abs(w)) + (scales[1] * abs(w) + scales[2])
+
+
+def _picked(rows: Array, experts: Indices) -> Array:
+    return rows.take(experts + np.arange(0, rows.size, rows.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,52 +42,72 @@ class Claim:
     values: Array
     written: Array
     scales: Scales
+    precision: Precision
+    whole: "Claim | None" = None  # of which these are some rows
 
-    def __getitem__(self, rows: slice) -> Self:
-        return replace(self, values=self.values[rows], written=self.written[rows if len(self.written) > 1 else ...])
+    def __getitem__(self, rows: slice) -> "Claim":
+        written = self.written[rows if len(self.written) > 1 else ...]
+        return Claim(self.values[rows], written, self.scales, self.precision, self.whole or self)
 
     @property
     def parts(self) -> tuple[Array, Array, Scales]:
         return self.values, self.written, self.scales
 
-    @property
+    @cached_property
     def rounding(self) -> Array:
-        return np.asarray(_rounding(*self.parts))
+        size = np.abs(self.values)
+        return np.asarray(np.maximum(self.written, self.scales[0] * size) + (self.scales[1] * size + self.scales[2]))
 
     @property
     def blur(self) -> Array:
         return blur(self.rounding, self.values)
 
+    @cached_property
+    def summary(self) -> Array:
+        """Each row's least and largest weight, its sum, and the sum of its roundings."""
+        _summarise(*self.parts, out := np.empty((4, len(self.values))))
+        return out
+
+    @property
+    def size(self) -> float:
+        """Of the largest entry."""
+        return float(np.abs(self.summary[:2]).max())
+
+    @cached_property
+    def even(self) -> bool:
+        """Whether all entries have the same blur, as unrounded floats do."""
+        if self.whole:
+            return self.whole.even
+        lightest = self.summary[0].min()
+        return bool(self.written.max() <= self.scales[0] * lightest and 0 < self.scales[2] < 1e-20 * lightest)
+
     def at(self, experts: Indices) -> "Claim":
-        """One entry of each row."""
-        rows = np.arange(len(experts))
-        return Claim(self.values[rows, experts], self.written[rows % len(self.written), experts], self.scales)
+        """The entry of each row that each list of experts names."""
+        return Claim(_picked(self.values, experts), _picked(self.written, experts), self.scales, self.precision)
 
 
 def claim(values: Array, precision: Precision) -> Claim:
     values, rest = np.ascontiguousarray(values), (precision.eps / 2, precision.least)
     if precision.proportion is None:
-        return Claim(values, precision.written(values), (0.0, *rest))
-    return Claim(values, precision.written(np.zeros((1, values.shape[1]))), (precision.proportion, *rest))
+        return Claim(values, precision.written(values), (0.0, *rest), precision)
+    return Claim(values, precision.written(np.zeros((1, values.shape[1]))), (precision.proportion, *rest), precision)
 
 
 @kernel(reorder=True)
-def _totals(w: Array, written: Array, scales: Scales, row: Array, sums: Array, lightest: Indices) -> None:
+def _summarise(w: Array, written: Array, scales: Scales, out: Array) -> None:
     for t in range(len(w)):
         total, doubt, x, base = 0.0, 0.0, w[t], written[t % len(written)]
         for i in range(len(x)):
-            rounding = _rounding(x[i], base[i], scales)
-            total, doubt, row[i] = total + x[i], doubt + rounding, x[i] + rounding
-        sums[0, t], sums[1, t], lightest[t] = total, doubt, argmin(row)
+            total, doubt = total + x[i], doubt + _rounding(x[i], base[i], scales)
+        (out[0, t], out[1, t]), out[2, t], out[3, t] = ends_of(x, x, False), total, doubt
 
 
-def feasibility(w: Claim, floor: float, slack: Array, eps: float) -> Iterator[Measure]:
-    n, K = w.values.shape
-    _totals(*w.parts, np.empty(K), sums := np.empty((2, n)), experts := np.empty(n, np.intp))
-    yield Measure("the weights sum to 1", np.abs(sums[0] - 1), sums[1] + slack + K * eps)
-    lightest = w.at(experts)
-    short, tolerance = np.maximum(floor - lightest.values, 0), lightest.rounding + slack * floor
+def feasibility(w: Claim, floor: float, slack: Array) -> Iterator[Measure]:
+    lightest, _, total, doubt = w.summary
+    yield Measure("the weights sum to 1", np.abs(total - 1), doubt + slack + w.values.shape[1] * w.precision.eps)
+    short, tolerance = np.maximum(floor - lightest, 0), w.precision.rounding(lightest) + slack * floor
     name = "no weight is below the floor" if floor else "no weight is negative"
+    experts = None if (short <= tolerance).all() else w.values.argmin(1)
     yield Measure(name, short / (floor or 1), tolerance / (floor or 1), experts)
 
 
@@ -90,18 +115,10 @@ def _level(floor: Array | float, slack: Array) -> Array:
     return np.where(floor, floor * (1 + slack), -np.inf)
 
 
-@kernel()
-def _below(w: Array, written: Array, scales: Scales, levels: Array, out: NDArray[np.bool_]) -> None:
-    for t in range(len(w)):
-        x, base, level, row = w[t], written[t % len(written)], levels[t], out[t]
-        for i in range(len(x)):
-            row[i] = x[i] - _rounding(x[i], base[i], scales) <= level
-
-
-def on_floor(w: Claim, floor: Array | float, slack: Array) -> NDArray[np.bool_]:
-    """Which entries cannot be told from the floor."""
-    _below(*w.parts, _level(floor, slack), out := np.empty(w.values.shape, bool))
-    return out
+def on_floor(w: Claim, floor: float, slack: Array, each: bool) -> NDArray[np.bool_]:
+    """Whether `each` entry cannot be told from the floor, or else only each row's lightest."""
+    values = w.values if each else w.summary[0, :, None]
+    return np.asarray(values - w.precision.rounding(values) <= _level(floor, slack)[:, None])
 
 
 def unshared(w: Claim, alphas: Array, slack: Array) -> Claim:
@@ -109,47 +126,65 @@ def unshared(w: Claim, alphas: Array, slack: Array) -> Claim:
     alpha = alphas[:, None]
     gift = alpha / (w.values.shape[1] - 1)
     kept, rounding = 1 - alpha - gift, w.rounding + slack[:, None] * np.abs(w.values) / (1 - alpha)
-    return Claim((w.values - gift) / kept, rounding / abs(kept), (0.0, 0.0, 0.0))
+    return Claim((w.values - gift) / kept, rounding / abs(kept), (0.0, 0.0, 0.0), w.precision)
 
 
-@kernel()
-def _extremes(before: Any, factors: Array, after: Any, levels: Array, ends: Array, out: Indices) -> None:
-    """Where r is surely highest above the floor, and surely lowest above it and on it. It compares exp(-r)."""
-    low, free, held = ends[0], ends[1], ends[2]
-    for t in range(len(levels)):
-        y, y_base, f = before[0][t], before[1][t % len(before[1])], factors[t]
-        w, w_base, level = after[0][t], after[1][t % len(after[1])], levels[t]
-        for i in range(len(w)):
-            y_least = y[i] - _rounding(y[i], y_base[i], before[2])
-            w_least = w[i] - _rounding(w[i], w_base[i], after[2])
-            known, floored = (y_least > 0) & (w_least > 0), w_least <= level
-            inverse = 1 / w[i]
-            least = -(y_least * inverse) * (w_least * inverse) * f[i]
-            low[i] = (y[i] / y_least) * (y[i] / w_least) * f[i] if known & ~floored else np.inf
-            free[i] = least if known & ~floored else np.inf
-            held[i] = least if known & floored else np.inf
-        out[0, t], out[1, t], out[2, t] = argmin(low), argmin(free), argmin(held)
+@cache
+def _extremes(even: bool) -> Callable[..., None]:
+    """Where r is surely highest above the floor, and surely lowest above it and on it.
+
+    It compares the bits of the most and the least that exp(-r) can be; on the floor the least has a sign. An `even`
+    blur changes no comparison.
+    """
+
+    def find(before: Any, factors: Any, after: Any, levels: Array, keys: NDArray[np.int64], out: Indices) -> None:
+        mosts, leasts, K = keys[1 if even else 0], keys[1], keys.shape[1]
+        for t in range(len(levels)):
+            y, y_base, x, slope = before[0][t], before[1][t % len(before[1])], factors[0][t], factors[2][t]
+            w, w_base, level = after[0][t], after[1][t % len(after[1])], levels[t]
+            high, free, held = np.uint64(MOST), np.int64(0), np.uint64(0)
+            for i in range(len(w)):
+                inverse, w_least = 1 / w[i], w[i] - _rounding(w[i], 0.0 if even else w_base[i], after[2])
+                f = factors[1] + slope * x[i]
+                most = least = y[i] * inverse * f + _TINY
+                known, floored = True, w_least <= level
+                if not even:
+                    y_least = y[i] - _rounding(y[i], y_base[i], before[2])
+                    known, least = (y_least > 0) & (w_least > 0), (y_least * inverse) * (w_least * inverse) * f + _TINY
+                    most = abs(most * (most / least))
+                    mosts[i] = upper = bits(most) if known & ~floored else MOST
+                leasts[i] = lower = bits(-least if floored else least) if known else np.int64(0)
+                high = min(high, np.uint64(lower if even else upper))
+                free, held = max(free, lower), max(held, np.uint64(lower))
+            a = b = c = K - 1
+            for i in range(K):
+                a, b = min(a, i if mosts[i] == np.int64(high) else K), min(b, i if leasts[i] == free else K)
+                c = min(c, i if leasts[i] == np.int64(held) else K)
+            out[0, t], out[1, t], out[2, t] = a, b, c
+
+    return kernel()(find)
 
 
 def optimality(y: Claim, factors: Points, w: Claim, floors: Array, slack: Array) -> Iterator[Measure]:
     """`factors` are exp(-g)."""
     (n, K), levels, given = w.values.shape, _level(floors, slack), "values" in factors.given
-    ordering = factors.values if given else np.exp(factors.log - largest(factors.log)[:, None])
-    _extremes(y.parts, ordering, w.parts, levels, np.empty((3, K)), experts := np.empty((3, n), np.intp))
+    x, a, b = ordering = (factors if given else Points(log=factors.log - largest(factors.log)[:, None])).affine
+    keys, experts = aligned(2, K).view(np.int64), np.empty((3, n), np.intp)
+    _extremes(y.even and w.even)(y.parts, ordering, w.parts, levels, keys, experts)
 
     def at(experts: Indices) -> tuple[Array, Array, NDArray[np.bool_]]:
         """r, its doubt, and whether the weight is on the floor."""
-        before, after, i = y.at(experts), w.at(experts), (np.arange(n), experts)
-        doubt, g = before.blur + after.blur, -(np.log(factors.values[i]) if given else factors.log[i])
+        before, after = y.at(experts), w.at(experts)
+        g = -(np.log(a + b * _picked(x, experts)) if given else _picked(factors.log, experts))
         # The logarithm of the ratio is good to eps. A difference of logarithms would use up most of the slack.
-        r = g + np.log(np.where(doubt < np.inf, after.values / before.values, 1))
+        r = g + np.log(np.where((doubt := before.blur + after.blur) < np.inf, after.values / before.values, 1))
         return r, doubt, after.values - after.rounding <= levels
 
-    high, high_doubt, all_floored = at(experts[0])
+    (high, *lows), (high_doubt, *doubts), (all_floored, *floored) = at(experts)
     conditions = ["stationarity: r is constant above the floor", "complementarity: r is no smaller on the floor"]
     for held, name in enumerate(conditions[: 2 if floors.any() else 1]):
-        low, low_doubt, floored = at(named := experts[1 + held])
-        known = np.isfinite(doubt := high_doubt + low_doubt) & (floored == held) & ~all_floored
+        low, named = lows[held], experts[1 + held]
+        known = np.isfinite(doubt := high_doubt + doubts[held]) & (floored[held] == held) & ~all_floored
         error, tolerance = np.where(known, np.maximum(high - low, 0), 0), slack + np.where(known, doubt, 0)
         if (error > tolerance).any():  # of the two that disagree, name the one that is further from the heaviest
             heavy = at(w.values.argmax(1))[0]
@@ -164,9 +199,8 @@ def _distances(w: Array, written: Array, scales: Scales, truth: Array, out: Arra
         for i in range(len(x)):
             rounding = _rounding(x[i], base[i], scales)
             beyond = abs(x[i] - true[i]) - rounding
-            # Floats with no sign sort as their bits do, and NaN comes last.
-            most = max(most, np.float64(abs((0.0 if beyond < 0 else beyond) / (true[i] + rounding))).view(np.int64))
-        out[t] = np.int64(most).view(np.float64)
+            most = max(most, bits(abs((0.0 if beyond < 0 else beyond) / (true[i] + rounding))))
+        out[t] = number(most)
 
 
 def drift(w: Claim, truth: Points) -> Array:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Array
 from ..model import Points, norms, spectral
-from .claims import Measure, blur
+from .claims import WILD, Measure, blur
 from .precision import Precision
 from .tolerances import ROUNDINGS
 
@@ -34,6 +34,11 @@ class Claim:
     def __getitem__(self, rows: slice) -> "Claim":
         return Claim(self.values[rows], self.rounding[rows], self.log[rows], self.blur[rows], self.precision)
 
+    @property
+    def size(self) -> float:
+        """Of the largest entry."""
+        return float(np.abs(self.values).max())
+
 
 def _symmetric(values: Array) -> Array:
     return (values + values.mT) / 2
@@ -41,7 +46,7 @@ def _symmetric(values: Array) -> Array:
 
 def claim(values: Array, precision: Precision) -> Claim:
     rounding = np.linalg.norm(precision.rounding(values), axis=(1, 2))
-    eigenvalues, V = np.linalg.eigh(_symmetric(values))
+    eigenvalues, V = np.linalg.eigh(_symmetric(np.where(np.abs(values) < WILD, values, 0)))
     log = (V * np.log(np.maximum(eigenvalues, rounding[:, None] + 1e-300))[:, None]) @ V.mT
     return Claim(values, rounding, log, blur(rounding, eigenvalues[:, 0]), precision)
 
@@ -50,10 +55,10 @@ def _least(w: Claim) -> Array:
     return np.asarray(np.linalg.eigvalsh(_symmetric(w.values))[:, 0])
 
 
-def feasibility(w: Claim, floor: float, slack: Array, eps: float) -> Iterator[Measure]:
+def feasibility(w: Claim, floor: float, slack: Array) -> Iterator[Measure]:
     K, floor = w.values.shape[1], floor or 1e-200
     # `slack` is relative to the least eigenvalue. Entries and the trace are good to eps whatever that is.
-    absolute = slack * np.clip(least := _least(w), floor, 1) + 4 * K * eps
+    absolute = slack * np.clip(least := _least(w), floor, 1) + 4 * K * w.precision.eps
     yield Measure("W is symmetric", np.abs(w.values - w.values.mT).max((1, 2)), 2 * w.rounding + absolute)
     trace = np.trace(w.values, axis1=1, axis2=2)
     yield Measure("the trace is 1", np.abs(trace - 1), np.sqrt(K) * w.rounding + K * absolute)
@@ -61,9 +66,9 @@ def feasibility(w: Claim, floor: float, slack: Array, eps: float) -> Iterator[Me
     yield Measure("no eigenvalue is below the floor", short, w.rounding / floor + slack)
 
 
-def on_floor(w: Claim, floor: float, slack: Array) -> NDArray[np.bool_]:
-    """Which eigenvalues cannot be told from the floor."""
-    eigenvalues = np.linalg.eigvalsh(_symmetric(w.values))
+def on_floor(w: Claim, floor: float, slack: Array, each: bool) -> NDArray[np.bool_]:
+    """Whether `each` eigenvalue cannot be told from the floor, or else only the least."""
+    eigenvalues = np.linalg.eigvalsh(_symmetric(w.values))[:, : None if each else 1]
     return np.asarray(eigenvalues - w.rounding[:, None] <= floor * (1 + slack[:, None]))
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..model import PLAYED, Model, Stretch, norms
+from ..model import PLAYED, Model, Stretch, ends, norms
 from .precision import Precision
 
 # A step rounds a handful of times: the cost, its exponential, a product, a scale.
@@ -44,24 +44,29 @@ class Rounding:
 
     def __init__(self, model: Model, precision: Precision, initial: Array) -> None:
         self.setting, self.least, self.precision = model.setting, model.least_weight, precision
-        self.floor = model.floor
+        self.floor, self.cost = model.floor, model.cost
         self.depth = -math.log((self.least or 1 if initial.ndim == 2 else min(self.least or 1, initial.min())) + 1e-300)
         self.worst = self.squares = 0.0
 
-    def _costs(self, stretch: Stretch) -> Array:
+    def _costs(self, stretch: Stretch, extremes: Array | None) -> Array:
         """Each round's largest. One wild expert, whose weight is lost anyway, must not excuse errors in the others."""
         line = stretch.lines[0]
-        costs, most = line.factors.depth, np.maximum(line.rates, _CRUSHING)
+        factors = line.factors
+        if line.losses.ndim == 2:  # a cost rises with the loss
+            extremes = ends(line.losses) if extremes is None or line.sizes is not None else extremes
+            factors = self.cost(extremes.T[: len(line.rates)], line.rates)
+        costs, most = norms(factors.log), np.maximum(line.rates, _CRUSHING)
         if self.setting.matrix or (costs <= most).all():
             return costs
         g, logs = -line.factors.log, stretch.paths[line.origin].log
         lost = (np.maximum(logs[:-1], logs[1:]) < -10 * _CRUSHING) | bool(self.least)
         return norms(np.where(lost, np.minimum(g, (g.min(axis=1) + most)[:, None]), g))
 
-    def advance(self, stretch: Stretch) -> Allowance:
+    def advance(self, stretch: Stretch, extremes: Array | None = None) -> Allowance:
+        """`extremes` are the `ends` of the stretch's losses, if they are at hand."""
         K, eps = self.setting.experts, self.precision.eps
         line = stretch.lines[0]
-        costs = self._costs(stretch)  # Prod's is steep near its end, and so is what rounding does to it
+        costs = self._costs(stretch, extremes)  # Prod's is steep near its end, and so is what rounding does to it
         steep = np.expm1(costs) if self.setting.traits.prod else costs
         rates = np.maximum(line.rates, np.where(costs > _LOG_2, steep, costs)) if line.sizes is None else line.sizes
         rates = np.append(rates[:1] if len(rates) else 0, rates)

@@ -59,18 +59,28 @@ def norms(rows: Array) -> Array:
     return np.asarray(np.abs(ends(spectra(rows))).max(axis=0))
 
 
+def distances(a: Array, b: Array) -> Array:
+    """`norms(a - b)`."""
+    return np.asarray(np.abs(ends(a, b)).max(axis=0)) if a.ndim == 2 else norms(a - b)
+
+
 def inner(a: Array, b: Array) -> Array:
     """Each row's <a, b>, or Tr(ab)."""
     if a.ndim == 2 and object not in (a.dtype, b.dtype):
-        return np.asarray(np.einsum("ti,ti->t", a, b))
+        return np.asarray(np.vecdot(a, b))
     return np.asarray((a * b).sum(axis=tuple(range(1, a.ndim))))
+
+
+def scaled(rows: Array, rates: Array) -> Array:
+    """Each row times its rate. One number multiplies faster than a column does."""
+    return rows * (rates[0] if len(rates) and (rates == rates[0]).all() else rates.reshape(-1, *[1] * (rows.ndim - 1)))
 
 
 class Points:
     """Positive rows, given as `values`, as their `log`, or both. The other is computed when it is asked for."""
 
     def __init__(self, **given: Array) -> None:
-        self.given = given
+        self.given = tuple(given)
         vars(self).update(given)
 
     @cached_property
@@ -82,12 +92,27 @@ class Points:
         return spectral(log, self.values)
 
     @property
-    def depth(self) -> Array:
-        """The norm of each row's logarithm."""
-        return norms(self.log if "log" in self.given or self.values.ndim == 3 else log(ends(self.values).T))
+    def affine(self) -> tuple[Array, int, Array]:
+        """Rows x, a number a, and a b for each row, with which the values are a + b x."""
+        return self.values, 0, np.ones(len(self.values), self.values.dtype)
 
     def __getitem__(self, rows: Any) -> "Points":
-        return Points(**{name: table[rows] for name, table in self.given.items()})
+        return Points(**{name: getattr(self, name)[rows] for name in self.given})
 
     def then(self, later: "Points") -> "Points":
-        return Points(**{name: np.concatenate([getattr(self, name), table]) for name, table in later.given.items()})
+        return Points(**{name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in later.given})
+
+
+class OneLess(Points):
+    """The values 1 - rate * row. Compiled loops form them as they go, which spares a pass through memory."""
+
+    def __init__(self, rows: Array, rates: Array) -> None:
+        self.given, self.rows, self.rates = ("values",), np.ascontiguousarray(rows), rates
+
+    @cached_property
+    def values(self) -> Array:
+        return np.subtract(1, values := scaled(self.rows, self.rates), out=values)
+
+    @property
+    def affine(self) -> tuple[Array, int, Array]:
+        return self.rows, 1, -self.rates

@@ -45,11 +45,11 @@ class Blocks:
         if not self.B:
             return 0 * means, 0 * means + _NO_FLOOR, means
         self.temperatures = self.heat() / model.eta
-        scaled, floors = np.multiply.outer(1 / self.temperatures, g[0]), 0 * means + self.floor(t, n)
-        logs = spectra(w.log + (factors := model.cost(scaled)).log)
+        factors, floors = model.cost(g.repeat(len(means), axis=0), 1 / self.temperatures), 0 * means + self.floor(t, n)
+        logs = spectra(w.log + factors.log)
         top = logs.max(axis=1)
         self.D = self.D + means + self.temperatures * (top + log(exp(logs - top[:, None]).sum(axis=1)))
-        self.weights = (model.walk if g.ndim == 3 else vector_walk)(w, factors, model.projection, floors)
+        self.weights = (model.walk if g.ndim == 3 else vector_walk)(w[:1], factors, model.projection, floors, w)[1:]
         return 1 / self.temperatures, floors, means
 
 

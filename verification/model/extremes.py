@@ -1,67 +1,53 @@
-"""The least and the largest of each row, as minima of integers: those vectorise, and those of floats do not."""
+"""The least and the largest of each row, from minima of integers: those vectorise, and those of floats do not.
+
+Floats with no sign sort as their bits do, with NaN last. Negative ones come after them as unsigned integers, and
+before them as signed ones, both times in order of size.
+"""
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.compiled import kernel, part
 
-_MAGNITUDE = 2**63 - 1
+MOST = 2**63 - 1
 
 
 @part
-def _flipped(bits: np.int64) -> np.int64:
-    """With all but the sign flipped in the negative ones, the bits of floats sort as they do."""
-    return np.int64(bits ^ ((bits >> 63) & _MAGNITUDE))
+def bits(x: float) -> np.int64:
+    return np.float64(x).view(np.int64)
 
 
 @part
-def argmin(row: Array) -> int:
-    """NaN counts as the largest."""
-    least, first = np.int64(_MAGNITUDE), len(row) - 1
+def number(word: np.int64) -> float:
+    return float(np.int64(word).view(np.float64))
+
+
+@part
+def ends_of(row: Array, other: Array, less: bool) -> tuple[float, float]:
+    """Of the row, or of it `less` the other."""
+    low, high, unsigned = np.int64(MOST), np.int64(-MOST - 1), np.uint64(0)
     for i in range(len(row)):
-        least = min(least, _key(row[i]))
-    for i in range(len(row)):
-        first = min(first, i if _key(row[i]) == least else len(row))
-    return first
-
-
-@part
-def _key(x: float) -> np.int64:
-    return np.int64(_MAGNITUDE) if x != x else _flipped(np.float64(x).view(np.int64))
+        word = bits(row[i] - other[i] if less else row[i])
+        low, high, unsigned = min(low, word), max(high, word), max(unsigned, np.uint64(word))
+    least = number(np.int64(unsigned) if low < 0 else low)
+    return least, least if least != least else number(high if high >= 0 else low)
 
 
 @kernel()
-def _ends(rows: Array, out: Array) -> None:
+def _ends(rows: Array, others: Array, out: Array) -> None:
     for t in range(len(rows)):
-        low, high, row = np.int64(_MAGNITUDE), np.int64(-_MAGNITUDE), rows[t]
-        for i in range(len(row)):
-            low, high = min(low, _key(row[i])), max(high, _key(row[i]))
-        out[0, t], out[1, t] = np.int64(_flipped(low)).view(np.float64), np.int64(_flipped(high)).view(np.float64)
+        out[0, t], out[1, t] = ends_of(rows[t], others[t], True) if len(others) else ends_of(rows[t], rows[t], False)
 
 
-def ends(rows: Array) -> Array:
-    """Each row's least entry, and its largest, which is NaN if any is."""
-    if rows.dtype != np.float64:
+def ends(rows: Array, less: Array | None = None) -> Array:
+    """Each row's least entry, and its largest, which is NaN if any is; or those of `rows - less`."""
+    if rows.dtype != np.float64 or (less is not None and less.shape != rows.shape):
+        rows = rows if less is None else rows - less
         return np.array([rows.min(axis=1), rows.max(axis=1)])
-    _ends(np.ascontiguousarray(rows), out := np.empty((2, len(rows))))
+    rows, out = np.ascontiguousarray(rows), np.empty((2, len(rows)))
+    _ends(rows, rows[:0] if less is None else np.ascontiguousarray(less, np.float64), out)
     return out
 
 
 def largest(rows: Array) -> Array:
     return np.asarray(ends(rows)[1])
-
-
-@kernel()
-def _gaps(anchors: Array, rows: Array, out: Array) -> None:
-    for t in range(len(rows)):
-        for a in range(len(anchors)):
-            high, anchor, row = np.int64(-_MAGNITUDE), anchors[a], rows[t]
-            for i in range(len(row)):
-                high = max(high, _key(anchor[i] - row[i]))
-            out[a, t] = np.int64(_flipped(high)).view(np.float64)
-
-
-def largest_gaps(anchors: Array, rows: Array) -> Array:
-    """The largest entry of each anchor less each row."""
-    _gaps(anchors, rows, out := np.empty((len(anchors), len(rows))))
-    return out

@@ -1,27 +1,30 @@
-"""Costs and projections. A cost turns rows of eta * loss into factors exp(-g). A projection turns one row of
-positive numbers into weights, in place; it runs compiled on floats, and as it stands on 50-digit numbers."""
+"""Costs and projections. A cost turns rows of losses and their rates into factors exp(-g). A projection turns one
+row of positive numbers into weights, in place; it runs compiled on floats, and as it stands on 50-digit numbers."""
 
 from ...core.arrays import Array
 from ...core.compiled import part
-from .algebra import Points, log, spectral
+from .algebra import OneLess, Points, log, scaled, spectral
 
 
-def linear(scaled: Array) -> Points:
+def linear(losses: Array, rates: Array) -> Points:
     """g = eta loss."""
-    return Points(log=-scaled)
+    return Points(log=scaled(losses, -rates))
 
 
-def prod(scaled: Array) -> Points:
+def prod(losses: Array, rates: Array) -> Points:
     """g = -log(1 - eta loss)."""
-    return Points(values=1 - scaled) if scaled.ndim == 2 else Points(log=spectral(lambda x: log(1 - x), scaled))
+    if losses.ndim == 2:
+        return OneLess(losses, rates)
+    return Points(log=spectral(lambda x: log(1 - x), scaled(losses, rates)))
 
 
 @part
 def _mass(p: Array, c: float, floor: float) -> float:
-    total: float = 0 * p[0]
+    """The sum of max(floor, c p)."""
+    total, level = 0 * p[0], floor / c
     for i in range(len(p)):
-        total += max(floor, c * p[i])
-    return total
+        total += max(level, p[i])
+    return c * total  # type: ignore[no-any-return]
 
 
 @part
@@ -35,15 +38,16 @@ def normalise(p: Array, level: float = 0.0) -> None:
 def clip(p: Array, floor: float) -> None:
     """max(floor, c p), with c found by the secant method from the mass alone.
 
-    The mass is convex in c, so secants from above stay above the root until rounding stops them.
+    The mass is convex in c, so secants from above stay above the root until rounding stops them. The first is as
+    steep as the mass can be.
     """
     c = 1 / _mass(p, 1.0, 0.0)
-    before, excess = 2 * c, _mass(p, c, floor) - 1
-    excess_before = _mass(p, before, floor) - 1
-    while 0 < abs(excess) < abs(excess_before):
+    excess = _mass(p, c, floor) - 1
+    before, excess_before = 2 * c, excess + 1
+    while 1 + abs(excess) / 2 > 1 and abs(excess) < abs(excess_before):
         c, before = c - excess * (before - c) / (excess_before - excess), c
         excess, excess_before = _mass(p, c, floor) - 1, excess
-    c = before if excess else c
+    c = c if abs(excess) < abs(excess_before) else before
     for i in range(len(p)):
         p[i] = max(floor, c * p[i])
 

@@ -29,7 +29,7 @@ class Model:
     """
 
     setting: Setting
-    cost: Callable[[Array], Points]
+    cost: Callable[[Array, Array], Points]
     rate: Callable[..., Fixed]
     eta: float
     projection: Projection
@@ -95,19 +95,18 @@ class Run:
         return rates
 
     def line(self, origin: str, target: str, losses: Array, rates: Array, ahead: bool = False) -> Line:
-        factors = self.model.cost(losses * rates.reshape(-1, *[1] * (losses.ndim - 1)))
+        factors = self.model.cost(losses, rates)
         return Line(origin, target, losses, rates, self.model.levels(self.rounds, len(losses)), factors, ahead)
 
     def path(self, line: Line, starts: Points | None = None) -> Points:
         """The present row of the line's target, and its steps: from `starts`, or else each from the last."""
-        now = self.now[line.target]
-        return now.then(self.model.walk(starts or now, line.factors, self.model.projection, line.levels))
+        return self.model.walk(self.now[line.target], line.factors, self.model.projection, line.levels, starts)
 
     def advance(self, losses: Array) -> Stretch:
         with np.errstate(all="ignore"):  # a wrong model may break down
             stretch = self.model.order(self, losses)
-        self.now.update({name: path[-1:] for name, path in stretch.paths.items()})
-        self.shown, self.rounds = stretch.shown[-1:], self.rounds + len(losses)
+        self.now.update({name: path[[-1]] for name, path in stretch.paths.items()})
+        self.shown, self.rounds = stretch.shown[[-1]], self.rounds + len(losses)
         return stretch
 
     def predict(self) -> Array:

@@ -1,7 +1,7 @@
 """The simplex and the spectraplex, each as a `Walk`: multiply by a factor and project, for many rounds.
 
-With one row in `y`, each step starts where the last one ended; otherwise each has its own start. With no
-projection the weights are only normalised, and are kept as logarithms so that none underflows.
+A walk gives n + 1 rows, beginning with `first`. Each step starts where the last one ended, unless it has its own row
+of `starts`. With no projection the weights are only normalised, and are kept as logarithms so that none underflows.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from ...core.compiled import kernel
 from .algebra import Points, eigh, exp, log
 
 Projection: TypeAlias = Callable[[Array, float], None] | None
-Walk: TypeAlias = Callable[[Points, Points, Projection, Array], Points]
+Walk: TypeAlias = Callable[[Points, Points, Projection, Array, Points | None], Points]
 
 _LARGE_COST = 50  # beyond it, a round's least cost is taken off before the exponential
 
@@ -27,25 +27,29 @@ def _normalised(logs: Array) -> Array:
 
 @cache
 def _steps(project: Callable[[Array, float], None], compiled: bool) -> Callable[..., None]:
-    def steps(y: Array, factors: Array, levels: Array, lift: float, out: Array) -> None:
-        for t in range(len(out)):
-            start, factor, p = out[t - 1] if t >= len(y) else y[t], factors[t], out[t]
+    def steps(y: Array, x: Array, a: int, b: Array, levels: Array, lift: float, out: Array) -> None:
+        for t in range(len(x)):
+            start, row, slope, p = y[t], x[t], b[t], out[t + 1]
             for i in range(len(p)):
-                p[i] = (start[i] + lift) * factor[i]
+                p[i] = (start[i] + lift) * (a + slope * row[i])
             project(p, levels[t])
 
     return kernel()(steps) if compiled else steps
 
 
-def vector_walk(y: Points, factors: Points, project: Projection, levels: Array, lift: float = 0.0) -> Points:
+def vector_walk(
+    first: Points, factors: Points, project: Projection, levels: Array, starts: Points | None = None, lift: float = 0.0
+) -> Points:
     """`lift` is added to the weights that a step starts from. It is 0 but for a bug."""
     if project is None:
         logs = factors.log - factors.log.max(axis=1, keepdims=True)
-        return Points(log=_normalised(y.log + (logs.cumsum(axis=0) if len(y.log) == 1 else logs)))
+        return first.then(Points(log=_normalised(starts.log + logs if starts else first.log + logs.cumsum(axis=0))))
     if "log" in factors.given and max(factors.log.max(initial=0), -factors.log.min(initial=0)) > _LARGE_COST:
         factors = Points(log=factors.log - factors.log.max(axis=1, keepdims=True))
-    out = np.empty_like(factors.values)
-    _steps(project, out.dtype != object)(np.ascontiguousarray(y.values), factors.values, levels, lift, out)
+    x, a, b = factors.affine
+    out = np.empty((len(x) + 1, x.shape[1]), np.result_type(x, b))
+    out[0], y = first.values[0], np.ascontiguousarray(starts.values) if starts else out
+    _steps(project, out.dtype != object)(y, x, a, b, levels, lift, out)
     return Points(values=out)
 
 
@@ -58,9 +62,16 @@ def matrix_step(log_y: Array, log_factor: Array, project: Projection, level: flo
     return log(values), V
 
 
-def matrix_walk(y: Points, factors: Points, project: Projection, levels: Array, step=matrix_step) -> Points:  # type: ignore[no-untyped-def]
+def matrix_walk(
+    first: Points,
+    factors: Points,
+    project: Projection,
+    levels: Array,
+    starts: Points | None = None,
+    step: Callable[..., tuple[Array, Array]] = matrix_step,
+) -> Points:
     values, logs = np.empty_like(factors.log), np.empty_like(factors.log)
     for t, factor in enumerate(factors.log):
-        spectrum, V = step(logs[t - 1] if t >= len(y.log) else y.log[t], factor, project, levels[t])
+        spectrum, V = step(starts.log[t] if starts else logs[t - 1] if t else first.log[0], factor, project, levels[t])
         values[t], logs[t] = (V * exp(spectrum)) @ V.T, (V * spectrum) @ V.T
-    return Points(values=values, log=logs)
+    return first.then(Points(values=values, log=logs))

@@ -6,16 +6,19 @@ with the rest show where the halves meet, and each half is then a problem of the
 the time of one pass, and O(T + KS) memory.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.arrays import Array, Rows, blocks
+from ...core.arrays import BLOCK_ENTRIES, Array, Rows, aligned, blocks
 from ...core.compiled import kernel
-from ...core.losses import checked, loss_table
+from ...core.losses import check_all, checked, loss_table
 from ...core.setting import whole_number
+from ..model import bits, number
 from . import matrix_comparator
 
 
@@ -27,28 +30,33 @@ class BestSequence:
     path: NDArray[Any]
 
 
-@kernel()
-def _advance(losses: Array, best: Array, least: Array, history: Array) -> None:
-    """least[s] is the minimum of best[s]; history[t] is that of the last row after round t."""
-    for t in range(len(losses)):
-        loss = losses[t]
-        for s in range(len(best) - 1, -1, -1):
-            row, switch = best[s], least[s - 1] if s else np.inf
-            bits = np.float64(np.inf).view(np.int64)  # non-negative floats sort as their bits do
-            for i in range(len(loss)):
-                row[i] = min(row[i], switch) + loss[i]
-                bits = min(bits, np.float64(row[i]).view(np.int64))
-            least[s] = np.int64(bits).view(np.float64)
-        history[t] = least[-1]
+@cache
+def _advance(backward: bool) -> Callable[[Array, Array, Array, Array], None]:
+    """Backward, each row is read from its end too, since memory is slow to follow a zigzag."""
+
+    def advance(losses: Array, best: Array, least: Array, history: Array) -> None:
+        """least[s] is the minimum of best[s]; history[t] is that of the last row after round t."""
+        for t in range(len(losses)):
+            loss = losses[len(losses) - 1 - t if backward else t]
+            for s in range(len(best) - 1, -1, -1):
+                row, switch, low = best[s], least[s - 1] if s else np.inf, bits(np.inf)
+                for n in range(len(loss)):
+                    i = np.uint64(len(loss) - 1 - n if backward else n)
+                    row[i] = total = min(row[i], switch) + loss[i]
+                    low = min(low, bits(total))
+                least[s] = number(low)
+            history[t] = least[-1]
+
+    return kernel()(advance)
 
 
 def _sweep(losses: Rows, start: int, stop: int, segments: int, step: int = 1) -> tuple[Array, Array]:
     """The table `best` after these rounds, and the least loss of each number of them, from 0."""
     K = losses.shape[1]
-    best, least, history = np.zeros((segments, K)), np.zeros(segments), np.zeros(stop - start + 1)
-    for rows in blocks((stop - start, K)):
+    best, least, history = aligned(segments, K), np.zeros(segments), np.zeros(stop - start + 1)
+    for rows in blocks((stop - start, K), 8 * BLOCK_ENTRIES):
         a, b = (start + rows.start, start + rows.stop) if step > 0 else (stop - rows.stop, stop - rows.start)
-        _advance(np.require(losses[a:b][::step], np.float64, ("C", "W")), best, least, history[1:][rows])
+        _advance(step < 0)(np.ascontiguousarray(losses[a:b], np.float64), best, least, history[1:][rows])
     return best, history
 
 
@@ -73,7 +81,11 @@ def best_sequence(losses: ArrayLike | Rows, segments: int) -> BestSequence:
     >>> best.loss, best.path.tolist()
     (0.0, [0, 0, 1])
     """
-    rows, segments = _checked(losses, segments)
+    return best_of_valid(*_checked(losses, segments))
+
+
+def best_of_valid(rows: Rows, segments: int) -> BestSequence:
+    """`best_sequence`, for losses that have been checked."""
     if len(rows.shape) == 3:
         least, matrices = matrix_comparator.solve(checked(rows[:]), segments)
         return BestSequence(float(least[-1]), matrices)
@@ -89,11 +101,16 @@ def least_losses(losses: ArrayLike | Rows, segments: int) -> Array:
     return np.asarray(_sweep(rows, 0, rows.shape[0], segments)[0].min(axis=1))
 
 
-def _checked(losses: ArrayLike | Rows, segments: int) -> tuple[Rows, int]:
+def sized(losses: ArrayLike | Rows, segments: int) -> tuple[Rows, int]:
+    """The table, and the most segments that it can use. Its values are not yet checked."""
     rows = loss_table(losses)
     segments = min(whole_number(segments, "segments"), rows.shape[0])
     if len(rows.shape) == 3:
         matrix_comparator.check_size(rows.shape[0], rows.shape[1], segments)
-    for block in blocks(rows.shape):
-        checked(rows[block], block.start)
+    return rows, segments
+
+
+def _checked(losses: ArrayLike | Rows, segments: int) -> tuple[Rows, int]:
+    rows, segments = sized(losses, segments)
+    check_all(rows)
     return rows, segments

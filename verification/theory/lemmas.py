@@ -16,13 +16,15 @@ import numpy as np
 from ... import fast
 from ...core import Setting
 from ...core.algorithms import Algorithm
-from ...core.arrays import Array, Rows, blocks
-from ..model import Model, Run, ends, inner, largest, largest_gaps, norms, spectra, spectral
+from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+from ...core.compiled import kernel, part
+from ..model import Model, Run, ends, ends_of, inner, norms, spectra, spectral
 
 # Lemma 8 holds for any two rounds. Each round is paired with this many evenly spaced ones.
 _ANCHORS = 8
 # Lemma 1 takes logarithms of weights. Smaller ones than this lose more than its tolerance.
 _RESOLVED = 1e-30
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,16 @@ class Trajectory:
     initial: Array | None = None
 
     def pieces(self) -> Iterator["Piece"]:
-        run, places = Run(Model.of(self.setting)), np.linspace(0, self.losses.shape[0], _ANCHORS).astype(int)
+        run, places = Run(self.model), np.linspace(0, self.losses.shape[0], _ANCHORS).astype(int)
         anchors = _log(np.concatenate([self.weights[t : t + 1] for t in places]))
-        for rows in blocks(self.losses.shape):
+        for rows in blocks(self.losses.shape, 2 * BLOCK_ENTRIES):
             losses, around, last = self.losses[rows], slice(rows.start, rows.stop + 1), run.last
             eta, auxiliary = run.rates(losses)[:-1], None if self.auxiliary is None else self.auxiliary[around]
             yield Piece(self, self.setting, losses, self.weights[around], auxiliary, eta, last, anchors)
+
+    @cached_property
+    def model(self) -> Model:
+        return Model.of(self.setting)
 
     @cached_property
     def twin(self) -> fast.ProjectionUpdate:
@@ -50,7 +56,7 @@ class Trajectory:
 
 
 def _log(weights: Array) -> Array:
-    return spectral(lambda w: np.log(np.maximum(w, 1e-300)), weights)
+    return spectral(lambda w: np.log(w if w.min() > _TINY else np.maximum(w, _TINY)), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +75,18 @@ class Piece:
     @property
     def gradient(self) -> Array:
         """Each step's objective's, at the next weights."""
-        return np.diff(self.log, axis=0) + self.cost
+        gradient = self.log[1:] - self.log[:-1]
+        return np.subtract(gradient, self.log_factors, out=gradient)
 
     @cached_property
-    def cost(self) -> Array:
-        return -Model.of(self.setting).cost((self.losses.T * self.eta).T).log
+    def log_factors(self) -> Array:
+        """Minus the costs."""
+        return self.whole.model.cost(self.losses, self.eta).log
 
     @cached_property
     def smoothing_cost(self) -> Array:
-        values = spectra(self.losses)
-        return np.asarray(self.mix * (values.mean(1) - ends(values)[0]))
+        values, K = spectra(self.losses), self.setting.experts
+        return np.asarray(self.mix * (values @ np.full(K, 1 / K) - ends(values)[0]))
 
     @cached_property
     def log(self) -> Array:
@@ -160,17 +168,51 @@ def lemma_6(run: Piece) -> Array:
     return inner(run.weights[1:], run.gradient) - run.eta * inner(run.weights[:-1], run.losses)
 
 
+@kernel(reorder=True)
+def _excess(losses: Array, log_factors: Array, eta: float, mix: float, row: Array, out: Array) -> None:
+    for t in range(len(out)):
+        total, loss, log_factor = 0.0, losses[t], log_factors[t]
+        for i in range(len(row)):
+            x = eta * loss[i]
+            b = -log_factor[i] - x
+            total, row[i] = total + b, (1 - mix) * b - x * x
+        out[t] = ends_of(row, row, False)[1] + mix * total / len(row)
+
+
 def lemma_7(run: Piece) -> Array:
-    x = run.setting.eta * spectra(run.losses)
-    b = spectra(run.cost) - x
-    excess = largest((1 - run.mix) * b - x * x) + run.setting.floor * b.sum(1)
-    return np.asarray(run.setting.eta * run.mix / 2 - excess)
+    """B_t is the cost less eta times the loss. The worst U puts all that it can on one eigenvalue."""
+    losses, excess = np.ascontiguousarray(spectra(run.losses)), np.empty(len(run.losses))
+    logs = run.log_factors if run.losses.ndim == 2 else -spectra(-run.log_factors)
+    _excess(losses, logs, run.setting.eta, run.mix, np.empty(run.setting.experts), excess)
+    return run.setting.eta * run.mix / 2 - excess
+
+
+@part
+def _mean(row: Array) -> float:
+    total = 0.0
+    for i in range(len(row)):
+        total += row[i]
+    return total / len(row)
+
+
+@kernel()
+def _widest(anchors: Array, logs: Array, mix: float, room: Array, out: Array) -> None:
+    """The most of `smoothed_max(anchor - log)`. An anchor is passed over where its own largest entry rules it out."""
+    tops, means = room[0], room[1]
+    for a in range(len(anchors)):
+        tops[a], means[a] = ends_of(anchors[a], anchors[a], False)[1], _mean(anchors[a])
+    for t in range(len(out)):
+        row, worst = logs[t], -np.inf
+        least = ends_of(row, row, False)[0]
+        for a in range(len(anchors) - 1, -1, -1):
+            if not (1 - mix) * (tops[a] - least) + mix * means[a] <= worst:
+                worst = np.maximum(worst, (1 - mix) * ends_of(anchors[a], row, True)[1] + mix * means[a])
+        out[t] = worst - mix * _mean(row)
 
 
 def lemma_8(run: Piece) -> Array:
-    if run.log.ndim == 2:  # the sum is linear, and needs no pass of its own for each anchor
-        sums, tops = run.anchors.sum(1)[:, None] - run.log[1:].sum(1), largest_gaps(run.anchors, run.log[1:])
-        worst = ((1 - run.mix) * tops + run.setting.floor * sums).max(axis=0)
+    if run.log.ndim == 2:
+        _widest(run.anchors, run.log[1:], run.mix, np.empty((2, _ANCHORS)), worst := np.empty(len(run.eta)))
     else:
         worst = np.max([run.smoothed_max(anchor - run.log[1:]) for anchor in run.anchors], axis=0)
     return np.asarray(-math.log(run.setting.floor) - worst)
@@ -210,7 +252,7 @@ def slacks(run: Trajectory) -> list[Slack]:
             for name, check, _ in lemmas:
                 pieces[name].append(check(piece))
     # Logarithms here are up to about 70, a few of them meet in a sum, and a matrix's are worse by 1/floor.
-    eta, found = Model.of(setting).eta, []
+    eta, found = run.model.eta, []
     tolerance = 2.0**-52 * (1024 * (1 + eta) + setting.experts * (8 / setting.floor if setting.matrix else 8))
     for name, check, statement in lemmas:
         slack = np.nan_to_num(np.concatenate(pieces.pop(name)), nan=-np.inf, posinf=np.inf, neginf=-np.inf)

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import ALGORITHMS, InputError, Setting
-from ...core.arrays import Array, Mapped, Rows, blocks, real_array
+from ...core.arrays import BLOCK_ENTRIES, Array, Mapped, Rows, blocks, real_array
 from ...core.losses import checked, loss_table
-from ..model import Model, complexity, inner, largest, norms, spectra
+from ..model import Model, complexity, distances, inner, largest, norms, spectra
 from . import autoclip
-from .comparator import BestSequence, best_sequence
+from .comparator import BestSequence, best_of_valid, sized
 from .lemmas import Slack
 
 
@@ -42,7 +42,7 @@ class Quantities:
 
 
 def _moves(block: Array, last: Array) -> float:
-    return float((norms(block[:1] - last) ** 2).sum() + (norms(block[1:] - block[:-1]) ** 2).sum())
+    return float((norms(block[:1] - last) ** 2).sum() + (distances(block[1:], block[:-1]) ** 2).sum())
 
 
 def path_length(losses: Rows) -> float:
@@ -66,21 +66,22 @@ def quantities(losses: ArrayLike | Rows, segments: int, *, bounded: bool = True)
 
     Unless `bounded`, the losses may be any finite numbers.
     """
-    table = loss_table(losses)
-    best, T = best_sequence(table if bounded else _in_range(table), segments), table.shape[0]
-    best_losses, squares, worst, total = np.empty(T), 0.0, 0.0, np.zeros(table.shape[1:])
-    length, last = 0.0, total[None]
-    for rows in blocks(table.shape):
-        block, path = table[rows], best.path[rows]
-        block = checked(block, bounded=False) if block.ndim == 3 else np.asarray(block, np.float64)
+    table, most = sized(losses, segments)
+    T, worst, length, total = table.shape[0], 0.0, 0.0, np.zeros(table.shape[1:])
+    last = total[None]
+    for rows in blocks(table.shape, 2 * BLOCK_ENTRIES):
+        block = checked(table[rows], rows.start, bounded=bounded)
         length, last = length + _moves(block, last), block[-1:]
+        worst, total = worst + float(largest(spectra(block)).sum()), total + block.sum(axis=0)
+    best, best_losses, squares = best_of_valid(table if bounded else _in_range(table), most), np.empty(T), 0.0
+    for rows in blocks(table.shape, 2 * BLOCK_ENTRIES):
+        block, path = table[rows], best.path[rows]
         if block.ndim == 3:
-            best_losses[rows] = inner(path, block)
+            best_losses[rows] = inner(path, block := checked(block, bounded=False))
             squares += float(inner(path, block @ block).sum())
         else:
             best_losses[rows] = block[np.arange(len(block)), path]
             squares += float((best_losses[rows] ** 2).sum())
-        worst, total = worst + float(largest(spectra(block)).sum()), total + block.sum(axis=0)
     best = best if bounded else BestSequence(float(best_losses.sum()), best.path)
     static = float(spectra(total[None]).min())
     return Quantities(T, segments, best.loss, squares, length, static, worst, best, best_losses)

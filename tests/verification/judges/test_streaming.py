@@ -22,7 +22,7 @@ def in_pieces(monkeypatch):
         monkeypatch.setattr(module, name, 70)
     monkeypatch.setattr(scan, "_WIDE", 55)
     for module in (lemmas, theorems):
-        monkeypatch.setattr(module, "blocks", partial(arrays.blocks, entries=45))
+        monkeypatch.setattr(module, "blocks", lambda shape, *_: arrays.blocks(shape, 45))
 
 
 @pytest.mark.parametrize("algorithm", ["clipped-omd", "pcs", "ocs+", "hedge", "ocsp"])
