@@ -2,7 +2,8 @@
 
 mutmut's own runner wraps each function in Python, which Numba cannot compile, so only its mutations are used. Each
 is applied to a copy of the package. `run_many` is no learner, and is left out. Survivors must be listed, with the
-reason, in survivors.toml. Name files of `fast/` to try only those, or set MUTANTS for a sample of so many.
+reason, in survivors.toml, and those are not searched again. Name files of `fast/` to try only those, or set
+MUTANTS for a sample of so many.
 """
 
 import os
@@ -14,14 +15,20 @@ import sys
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
-from difflib import ndiff
+from difflib import unified_diff
+from inspect import CO_OPTIMIZED
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from traceback import walk_tb
+from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parent.parent
-SECONDS = {False: 5, True: 90}  # for one algorithm, interpreted and compiled; a mutant that hangs is dead
+SECONDS = {False: 3, True: 20}  # for one case, interpreted and compiled; a mutant that hangs is dead
+# Compiled code checks no bounds and divides by 0, so these errors of an interpreted kernel decide nothing.
+UNDECIDED = IndexError, ArithmeticError, ValueError
+KERNELS = {"play", *(n for p in ROOT.glob("fast/*.py") for n in re.findall(r"@kernel.*\ndef (\w+)", p.read_text()))}
+FIRST_DRAWS, SMALL = 38, 1000  # an interpreted run has the named cases, and of the first draws those of so many entries
 
 
 class Mutant(NamedTuple):
@@ -29,6 +36,10 @@ class Mutant(NamedTuple):
     scope: str
     change: str
     source: str
+
+    @property
+    def key(self) -> str:
+        return f"{self.scope or self.file}: {self.change}"
 
 
 def mutants(path: Path) -> Iterator[Mutant]:
@@ -44,9 +55,8 @@ def mutants(path: Path) -> Iterator[Mutant]:
         scopes = (
             re.findall(r"(?m)^(?:def|class) (\w+)", "\n".join(lines[: first + 1])) if lines[first][:1] in " d" else []
         )
-        change = " ".join(
-            line[1:].split("  #")[0].strip() for line in ndiff(masked.splitlines(), lines) if line[0] == "+"
-        )
+        difference = list(unified_diff(masked.splitlines(), lines, n=0))[2:]
+        change = " ".join(line[1:].split("  #")[0].strip() for line in difference if line[0] == "+")
         yield Mutant(path.name, [*scopes[::-1], ""][0], change, re.sub(r"(?m)^( *)#@", r"\1@", "\n".join(lines)))
 
 
@@ -60,7 +70,7 @@ def _in_child(job: object, *args: object) -> int:
 
 
 def _check(folder: Path, names: list[str], compiled: bool) -> int:
-    """In a new process: 0 if the learners of the mutated package pass. Interpreted, only the named cases run."""
+    """In a new process: 0 if the learners of the mutated package pass."""
     import importlib
     import warnings
 
@@ -69,6 +79,7 @@ def _check(folder: Path, names: list[str], compiled: bool) -> int:
     import bestexpert
     from bestexpert.core import ALGORITHMS
     from bestexpert.verification.conformance import checks
+    from bestexpert.verification.conformance.draws import DEFAULT_DRAWS
 
     warnings.simplefilter("ignore")
     config.DISABLE_JIT, config.CACHE_DIR = not compiled, str(folder / "cache")
@@ -76,22 +87,33 @@ def _check(folder: Path, names: list[str], compiled: bool) -> int:
         del sys.modules[name]
     bestexpert.__path__.insert(0, str(folder))
     fast = importlib.import_module("bestexpert.fast")
-    # Neither a diagnosis nor a small input is wanted. Compiled code checks no bounds, so those errors decide nothing.
-    checks._error = lambda trial, bad, save_to: os._exit(compiled or not any(type(o) is IndexError for _, o in bad))
-    for name in names:
+    judge, passed = checks._Trial.__call__, []
+
+    def trial(self: Any, case: Any, *args: Any) -> Any:
+        """The first failure is enough: neither a diagnosis nor a small input is wanted."""
         signal.setitimer(signal.ITIMER_PROF, SECONDS[compiled])
-        factory = getattr(fast, ALGORITHMS[name].class_name)
-        checks.check_learner(factory, name, **({} if compiled else {"draws": 0}))  # type: ignore[arg-type]
+        if compiled or not case.name.startswith(checks.SEARCH) or case.losses.size <= SMALL:
+            if checks._failed(outcome := judge(self, case, *args)):
+                frames = walk_tb(outcome.__traceback__) if isinstance(outcome, UNDECIDED) else ()
+                os._exit(compiled or not any(frame.f_code.co_name in KERNELS for frame, _ in frames))
+            passed[:] = [outcome]
+        return passed[0]
+
+    checks._Trial.__call__ = trial  # type: ignore[assignment, method-assign]
+    for draws in [DEFAULT_DRAWS] if compiled else [0, FIRST_DRAWS]:
+        for name in names:
+            checks.check_learner(getattr(fast, ALGORITHMS[name].class_name), name, draws=draws)
     return 0
 
 
 def _users(folder: Path, name: str) -> int:
     """Write down which functions and classes of `fast/` this algorithm enters."""
     seen, SECONDS[False] = set(), 0  # no limit, in this process
-    sys.setprofile(lambda frame, *_: seen.add(f"{Path(frame.f_code.co_filename).name} {frame.f_code.co_qualname}"))
+    sys.setprofile(lambda frame, *_: seen.add(frame.f_code))
     _check(folder, [name], False)
     sys.setprofile(None)
-    (folder / name).write_text("\n".join(seen))
+    functions = [code for code in seen if code.co_flags & CO_OPTIMIZED]  # not the bodies of classes
+    (folder / name).write_text("\n".join(f"{Path(code.co_filename).name} {code.co_qualname}" for code in functions))
     return 0
 
 
@@ -100,17 +122,17 @@ def _copy(folder: str) -> Path:
     return Path(folder)
 
 
-def survives(job: tuple[Mutant, list[str]]) -> bool:
-    """The interpreted run is a part of the defaults that spares most mutants their compilation."""
+def survives(job: tuple[Mutant, list[str], bool]) -> bool:
+    """The interpreted run is a part of the defaults. It spares most mutants their compilation, and the search."""
+    mutant, users, search = job
     with TemporaryDirectory() as name:
-        ((folder := _copy(name)) / "fast" / job[0].file).write_text(job[0].source)
-        interpreted = _in_child(_check, folder, job[1], False)
-        return interpreted in (0, -signal.SIGPROF) and _in_child(_check, folder, job[1], True) == 0
+        ((folder := _copy(name)) / "fast" / mutant.file).write_text(mutant.source)
+        interpreted = _in_child(_check, folder, users, False)
+        return interpreted in (0, -signal.SIGPROF) and (not search or _in_child(_check, folder, users, True) == 0)
 
 
-def main(files: list[str]) -> None:
-    from harness import publish
-
+def with_users(files: list[str]) -> Iterator[tuple[Mutant, list[str]]]:
+    """Each mutant, and the algorithms that enter its function."""
     from bestexpert import fast
     from bestexpert.core import ALGORITHMS
     from bestexpert.verification import check_learner
@@ -118,35 +140,42 @@ def main(files: list[str]) -> None:
     with TemporaryDirectory() as name:
         folder, entered = _copy(name), {}
         for algorithm, traits in ALGORITHMS.items():
-            check_learner(getattr(fast, traits.class_name), algorithm, draws=2)  # compiles the judges, once
+            check_learner(getattr(fast, traits.class_name), algorithm, draws=12)  # compiles the judges, once
             _in_child(_users, folder, algorithm)
             entered[algorithm] = (folder / algorithm).read_text()
     paths = [path for path in sorted((ROOT / "fast").glob("*.py")) if path.name not in ("__init__.py", "many.py")]
-    jobs = []
     for mutant in (m for path in paths if not files or path.name in files for m in mutants(path)):
         users = [a for a, text in entered.items() if re.search(rf"(?m)^{mutant.file} {mutant.scope}\b", text)]
         # Code that only the search reaches is tried on every algorithm that enters its file.
-        jobs.append((mutant, users or [a for a, text in entered.items() if re.search(rf"{mutant.file} [a-z_]", text)]))
-    random.Random(0).shuffle(jobs)  # so that the first of them are a fair sample
-    every, jobs = len(jobs), jobs[: int(os.environ.get("MUTANTS", len(jobs)))]
+        yield mutant, users or [a for a, text in entered.items() if re.search(rf"(?m)^{mutant.file} ", text)]
+
+
+def main(files: list[str]) -> None:
+    from harness import publish
+
+    from bestexpert.core import ALGORITHMS
+
     known = tomllib.loads((ROOT / "benchmarks" / "survivors.toml").read_text())
     kinds = {line: kind for kind, reasons in known.items() for lines in reasons.values() for line in lines}
+    jobs = [(mutant, users, mutant.key not in kinds) for mutant, users in with_users(files)]
+    random.Random(0).shuffle(jobs)  # so that the first of them are a fair sample
+    every, jobs = len(jobs), jobs[: int(os.environ.get("MUTANTS", len(jobs)))]
     counts = Counter[str]()
     with get_context("fork").Pool() as pool:
         unchanged = Mutant("steps.py", "", "", (ROOT / "fast" / "steps.py").read_text())
-        if not all(pool.map(survives, [(unchanged, [algorithm]) for algorithm in ALGORITHMS], 1)):
+        if not all(pool.map(survives, [(unchanged, [algorithm], True) for algorithm in ALGORITHMS], 1)):
             sys.exit("the unchanged code does not pass, so a kill would mean nothing")
-        for (mutant, _), alive in zip(jobs, pool.imap(survives, jobs), strict=True):
-            key = f"{mutant.scope or mutant.file}: {mutant.change}"
-            counts[kinds.get(key, "unread") if alive else "killed"] += 1
-            if alive and key not in kinds:
-                print(f"{counts.total()} of {len(jobs)}, a new survivor: {key}", flush=True)
+        for (mutant, *_), alive in zip(jobs, pool.imap(survives, jobs), strict=True):
+            counts[kinds.get(mutant.key, "unread") if alive else "killed"] += 1
+            if alive != (mutant.key in kinds):
+                news = "a new survivor" if alive else "listed, but killed"
+                print(f"{counts.total()} of {len(jobs)}, {news}: {mutant.key}", flush=True)
     changing = len(jobs) - counts["same"]
     row = [
         f"{len(jobs):,} of {every:,}",
         counts["same"],
-        changing,
-        f"{counts['killed']} ({counts['killed'] / changing:.1%})",
+        f"{changing:,}",
+        f"{counts['killed']:,} ({counts['killed'] / changing:.1%})",
     ]
     if files:
         print(dict(counts))
