@@ -208,6 +208,15 @@ def test_one_wild_cell_does_not_spoil_the_rest(row, factor, column):
     assert factor == 10 or error(wild, damping=False)[0] > 2 * error(cells)[0]
 
 
+def test_a_real_spike_is_learned_in_full_and_a_wild_outcome_beside_a_bad_expert_is_not():
+    cells = 100 + np.random.default_rng(0).normal(size=(100, 5))
+    cells[60, 0] += 20  # ten times the usual largest error
+    assert Combiner(4).run(cells[:, 1:], cells[:, 0]).damped.min() == 1
+    cells[:, 4] += 70
+    cells[80, 0] *= 10  # as many times, now that one expert is so far off
+    assert Combiner(4).run(cells[:, 1:], cells[:, 0]).damped[80] < 1e-3
+
+
 def test_an_expert_who_breaks_for_good_is_dropped_at_once():
     broken, y = forecasts(200)
     broken[50:, 0] *= 100

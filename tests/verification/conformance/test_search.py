@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from functools import partial
 
 import jsonschema
@@ -11,6 +12,7 @@ from honest import Honest, play
 from support import ROOT, SAMPLES
 
 from bestexpert import fast
+from bestexpert.core.losses import checked
 from bestexpert.verification import LearnerCheckError, check_learner
 
 SCHEMA = json.loads((ROOT / "verification" / "conformance" / "vectors.schema.json").read_text())
@@ -102,3 +104,28 @@ def test_vectors_of_version_2_still_fit_the_schema_and_the_learners():
     (case,) = sample["cases"]
     learner = fast.OCS(case["experts"], **case["arguments"], initial=case["initial"])
     assert np.allclose(play(learner, case["losses"]), case["weights"], rtol=1e-10, atol=0)
+
+
+class CrashesOnRankOne(fast.PCSP):
+    def update(self, loss):
+        return super().update(loss + 0)
+
+
+class NeverWarns(fast.PCS):
+    def update(self, loss):
+        with warnings.catch_warnings(action="ignore"):
+            return super().update(loss)
+
+
+class CountsFromItsBlock(fast.PCS):
+    def _play(self, losses, trace, name):
+        checked(losses[500:], self.rounds, name)
+        super()._play(losses, trace, name)
+
+
+@pytest.mark.parametrize(
+    ("learner", "words"), [(CrashesOnRankOne, "TypeError"), (NeverWarns, "horizon"), (CountsFromItsBlock, "refused")]
+)
+def test_a_learner_is_held_to_all_that_its_base_class_promises(learner, words, tmp_path):
+    with pytest.raises(LearnerCheckError, match=f"search-.*{words}"):
+        check_learner(learner, learner.algorithm, save_to=tmp_path)

@@ -11,7 +11,7 @@ from support import ALL, MATRIX, keywords, losses_for, make
 from bestexpert import InputError, fast
 from bestexpert.verification import check_lemmas, check_theorem, environments, quantities, tuned_rate, verify
 from bestexpert.verification.diagnosis.catalogue import CATALOGUE
-from bestexpert.verification.theory.lemmas import LEMMAS, Trajectory, slacks
+from bestexpert.verification.theory.lemmas import LEMMAS, Trajectory, lemma_8, slacks
 from bestexpert.verification.theory.theorems import THEOREMS
 
 VECTOR_WORLDS = {
@@ -154,3 +154,13 @@ def test_the_same_seed_gives_the_same_losses():
         for world in worlds.values():
             first, again, other = (world(learner, 20, 3, 2, seed) for seed in (1, 1, 2))
             assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize("eta", [0.01, 3])
+def test_lemma_8_passes_over_no_anchor_that_matters(eta):
+    losses = environments.switching(200, 9, 4)
+    learner = fast.ClippedOMD(9, horizon=200, segments=4, eta=eta)
+    weights = np.vstack([learner.run(losses).weights, learner.predict()])
+    (piece,) = Trajectory(learner.setting, losses, weights).pieces()
+    worst = np.max([piece.smoothed_max(anchor - piece.log[1:]) for anchor in piece.anchors], axis=0)
+    assert lemma_8(piece) == pytest.approx(-np.log(learner.setting.floor) - worst, abs=1e-13)
