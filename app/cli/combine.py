@@ -155,8 +155,10 @@ def _notices(sheet: Sheet, found: Outcome, state: str | None) -> list[str]:
         notices.append(
             f"warning: {len(gaps):,} rows lack an outcome or any forecast, and teach nothing; first: {place(min(gaps))}"
         )
-    if any((np.diff(part) < 0).any() for part in found.panel.in_order(np.ones(len(rows.y), bool))):
-        notices.append("the rows are learned in the order of time, which is not the file's")
+    parts = found.panel.in_order(np.ones(len(rows.y), bool))
+    if moved := [t for part in parts for t in part[:-1][np.diff(part) < 0]]:
+        few = f"warning: {place(min(moved))} is out of order; " * (len(moved) <= len(rows.y) / 10)
+        notices.append(f"{few}the rows are learned in the order of time, which is not the file's")
     if len(damped := [t for t in np.argsort(found.damped) if found.damped[t] < 1]):
         most = ", ".join(f"{place(t)} (by {found.damped[t]:.2g})" for t in damped[:_NAMED_ROWS])
         notices.append(f"{len(damped):,} rows with large errors were damped, most of all {most}; see --no-damping")

@@ -14,7 +14,7 @@ from ..files.read import listing
 from . import resume
 from .panel import Panel, arranged
 from .pool import Method, Pool, RowError
-from .roles import Roles, Sheet, identifiers, resolved
+from .roles import Roles, Sheet, bounds, decimals, identifiers, resolved
 from .series import Series, Taken
 
 
@@ -61,13 +61,22 @@ class Book:
         ]
         empty = [name for name in others if np.isnan(sheet.numbers[name]).all()]
         out = others if forced is not None else identifiers(sheet, [name for name in others if name not in empty], y)
-        for names, why in ((out, "were not chosen" if forced else "look like identifiers"), (empty, "are empty")):
+        ends = [name for name in bounds([*self.names, *others]) if name in others and name not in out + empty]
+        words = [
+            name
+            for name in sheet.texts
+            if name not in (*roles.keys, *roles.ignore) and decimals(name, sheet.text(name))
+        ]
+        if words and forced is None and not self.rounds:
+            notices.append(f"warning: left out the columns whose numbers are stored as text: {listing(words)}")
+        reasons = "were not chosen" if forced else "look like identifiers", "are empty", "are ends of intervals"
+        for names, why in zip((out, empty, ends), reasons, strict=True):
             if names:
                 notices.append(f"left out the columns that {why}: {listing(names)} ({sheet.naming} forces one in)")
         names = list(
-            dict.fromkeys([*self.names, *(forced or ()), *(name for name in others if name not in out + empty)])
+            dict.fromkeys([*self.names, *(forced or ()), *(name for name in others if name not in out + empty + ends)])
         )
-        return replace(self, names=names, roles=replace(roles, ignore=(*roles.ignore, *out)))
+        return replace(self, names=names, roles=replace(roles, ignore=(*roles.ignore, *out, *ends)))
 
     def panel(self, sheet: Sheet, y: Array) -> Panel:
         """With a column for each expert so far, and a notice of those who come or go."""
@@ -134,12 +143,14 @@ class Book:
                     raise InputError(f"a row that was waiting in the state: {error.cause}") from error
                 raise RowError(int(panel.origin[error.row]), error.cause) from error
         for rows, text in (
-            (late, "outcomes came after later rows had been forecast, and are learned now"),
+            (late, "outcomes came after later rows had been forecast; they are learned now, and get no forecast"),
             (revised, "outcomes have changed since they were learned, and the state cannot go back"),
         ):
             if rows:
                 sheet.notices.append(f"warning: {len(rows):,} {text}; first: {sheet.place(panel.origin[rows[0]])}")
-        weights[~issued | np.isnan(panel.rows.X).all(axis=1)] = np.nan
+        bare = np.isnan(panel.rows.X).all(axis=1)
+        issued &= ~(bare & taught)  # an outcome for the forecasts that the state has kept
+        weights[~issued | bare] = np.nan
         forecast = (weights * np.nan_to_num(panel.rows.X)[:, None]).cumsum(axis=2)[:, :, -1]
         order = np.argsort(forecast, axis=1, kind="stable")  # a lower quantile must not lie above a higher one
         forecast, weights = np.take_along_axis(forecast, order, 1), np.take_along_axis(weights, order[:, :, None], 1)

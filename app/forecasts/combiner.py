@@ -17,7 +17,7 @@ from ..verification.theory import Arguments, choose
 from . import frames, state
 from .book import Book, Outcome
 from .pool import Method, Pool, RowError
-from .roles import Roles, Sheet
+from .roles import Roles, Sheet, resolved
 from .scoring import LossFunction, Score
 
 Columns: TypeAlias = str | Sequence[str] | None
@@ -215,10 +215,14 @@ class Combiner:
             }
         if isinstance(outcomes, str) and outcomes not in book.roles.ignore:  # a later `predict` may be given it too
             book = replace(book, roles=replace(book.roles, ignore=(*book.roles.ignore, outcomes)))
-        if sheet.texts or (order := frames.time_order(forecasts)) is None:
+        order = frames.time_order(forecasts)
+        if order is None or set(resolved(book.roles, replace(sheet, notices=[]), book.names, False).time) & {
+            *sheet.texts
+        }:
             order = np.arange(n)
         else:
             sheet.numbers, y = {name: x[order] for name, x in sheet.numbers.items()}, y[order]
+            sheet.texts = {name: [cells[t] for t in order] for name, cells in sheet.texts.items()}
         try:
             book, found = book.after(sheet, y, book.names if book.names and not book.rounds else None, jobs=jobs)
         except RowError as error:

@@ -33,21 +33,28 @@ def stands_out(cells: Array) -> NDArray[np.bool_]:
 
 
 def _weights(m: Array, s: Array, previous: Array, cells: Array) -> Array:
-    power, limit = np.where(previous > LARGE * m, LASTING, ALONE), np.where(stands_out(cells), LARGE, WILD)
+    dwarfs = stands_out(cells)
+    outcome = dwarfs & (
+        np.abs(cells[:, 0]) > np.fmax.reduce(np.abs(cells[:, 1:]), axis=1)
+    )  # which no expert can follow
+    power, limit = np.where((previous > LARGE * m) & ~outcome, LASTING, ALONE), np.where(dwarfs, LARGE, WILD)
     return np.asarray(np.maximum(np.minimum(1, limit * m / s) ** power, _LEAST))
 
 
 def together(s: Array, cells: Array) -> Array:
-    """By their lower median, which a wild row among two is not."""
-    return _weights(np.sort(s)[(len(s) - 1) // 2], s, np.append(0, s[:-1]), cells)
+    """By their lower median, which a wild row among two is not. An outcome that comes again counts once."""
+    once = np.sort(s[np.append(True, np.diff(cells[:, 0]) != 0)])
+    return _weights(once[(len(once) - 1) // 2], s, np.append(0, s[:-1]), cells)
 
 
-def in_turn(before: Array, cells: Array) -> tuple[Array, Array]:
-    """The weights of rows that follow those of the sizes `before`, and the sizes to keep for the next."""
-    s = sizes(cells)
-    weights, every = np.ones(len(s)), np.concatenate([np.full(WINDOW - len(before), np.inf), before, s[s > 0]])
-    windows = np.sort(sliding_window_view(every, WINDOW)[:-1])
-    at, count = np.arange(len(windows)), np.minimum(len(before) + np.arange(len(windows)), WINDOW)
+def in_turn(before: Array, cells: Array, twins: NDArray[np.bool_]) -> tuple[Array, Array]:
+    """The weights of rows that follow those of the sizes `before`, and the sizes to keep for the next.
+
+    One outcome may come in many `twins`, where windows overlap. Only its first size is kept.
+    """
+    kept, weights = ((s := sizes(cells)) > 0) & ~twins, np.ones(len(s))
+    every, at = np.concatenate([np.full(WINDOW - len(before), np.inf), before, s[kept]]), (kept.cumsum() - kept)[s > 0]
+    windows, count = np.sort(sliding_window_view(every, WINDOW)), np.minimum(len(before) + at, WINDOW)
     medians = (windows[at, (count - 1) // 2] + windows[at, count // 2]) / 2
-    weights[s > 0] = _weights(medians, s[s > 0], every[WINDOW - 1 : -1], cells[s > 0])
+    weights[s > 0] = _weights(medians, s[s > 0], every[WINDOW - 1 + at], cells[s > 0])
     return weights, every[WINDOW - len(before) :][-WINDOW:]

@@ -13,7 +13,8 @@ import numpy as np
 from ..core import InputError
 from ..core.arrays import Array, real_array
 from ..files.cells import as_text
-from .roles import UNASKED, Sheet
+from ..files.times import DAY, read_times
+from .roles import UNASKED, Sheet, is_time
 
 
 def is_pandas(values: object) -> bool:
@@ -97,8 +98,15 @@ def sheet(table: dict[str, Any], experts: Collection[str], roles: Collection[str
 
 def time_order(forecasts: Any) -> Any:
     """The rows of a pandas frame with an index of times, oldest first; None if they are so, or it has none."""
-    if not is_pandas(forecasts) or type(index := forecasts.index).__name__ not in ("DatetimeIndex", "PeriodIndex"):
+    if not is_pandas(forecasts) or (index := forecasts.index).nlevels > 1:
         return None
+    if type(index).__name__ not in ("DatetimeIndex", "PeriodIndex"):
+        named = is_time(str(index.name))
+        if not (named or index.dtype.kind == "O") or not (times := read_times(list(map(as_text, index)))):
+            return None
+        if not (named or times.dated):
+            return None
+        index = sys.modules["pandas"].Index(times.keys @ [DAY, 1] if times.dated else times.keys[:, 0])
     if index.is_monotonic_increasing:
         return None
     return np.arange(len(index))[::-1] if index.is_monotonic_decreasing else index.to_numpy().argsort(kind="stable")

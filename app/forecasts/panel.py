@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..core import InputError
 from ..core.arrays import Array
-from ..files.times import DAY, read_times
-from .roles import HOURS, Roles, Sheet
+from ..files.times import DAY, Times, read_times
+from .roles import HOURS, YEARS, Roles, Sheet
 from .series import HOUR, Rows
 
 Index = NDArray[np.intp]
@@ -53,25 +53,38 @@ def _ranks(keys: Array) -> Index:
     return ranks
 
 
-def _instants(sheet: Sheet, names: Sequence[str], usual: Sequence[str]) -> tuple[Array, Array | None, list[str]]:
-    """Keys that sort, one number a row to set beside a cutoff if there is such a one, and the columns' forms."""
+def _midnight_ends_the_day(keys: Array) -> NDArray[np.bool_]:
+    """The rows at 00:00, if each stands beside the last hour of its own date and not beside its first."""
+    runs = keys[np.append(True, np.diff(keys, axis=0).any(axis=1)), :2]
+    padded = np.pad(runs, [(1, 1), (0, 0)], constant_values=np.nan)
+    beside = [np.where(other[:, 0] == runs[:, 0], other[:, 1], np.nan) for other in (padded[:-2], padded[2:])]
+    ends = (np.fmin(*beside) >= 23 * HOUR)[runs[:, 1] == 0].all() and len(np.unique(runs[:, 1])) > 2
+    return np.asarray((keys[:, 1] == 0) & ends)
+
+
+def _instants(sheet: Sheet, names: Sequence[str], usual: Sequence[str]) -> tuple[Array, Array | None, list[Times]]:
+    """Keys that sort, one number a row to set beside a cutoff if there is such a one, and the columns as read."""
     parts = []
     for n, name in enumerate(names):
         if not (times := read_times(cells := sheet.text(name), usual[n] if n < len(usual) else None)):
             t = next((t for t, cell in enumerate(cells) if not read_times([cells[0], cell])), 0)
             raise InputError(
-                f"{sheet.place(t)}: {cells[t]!r} in the column {name!r} is no time, or is written unlike the others"
+                f"{sheet.place(t)}: {cells[t]!r} in the column {name!r} is no time, lacks its year, "
+                "or is written unlike the others"
             )
         parts.append(times)
-    keys, forms = np.hstack([times.keys for times in parts]), [times.form for times in parts]
+    keys, years = np.hstack([times.keys for times in parts]), np.unique(parts[0].keys)
+    if re.fullmatch(YEARS, names[0], re.IGNORECASE) and years[-1] < 100 and np.diff(years).max(initial=0) > 20:
+        raise InputError(f"the years in {names[0]!r} seem to pass from 99 to 00; write them with four digits")
     if not parts[0].dated:
-        return keys, keys[:, 0] if len(parts) == 1 else None, forms
-    hours = len(parts) > 1 and bool(forms[1] == "clock" or re.fullmatch(HOURS, names[1], re.IGNORECASE))
+        return keys, keys[:, 0] if len(parts) == 1 else None, parts
+    hours = len(parts) > 1 and bool(parts[1].form == "clock" or re.fullmatch(HOURS, names[1], re.IGNORECASE))
     if hours and not parts[1].dated:
-        keys[:, 2] += keys[:, 1] / (unit := 1 if forms[1] == "clock" else HOUR)
+        keys[:, 2] += keys[:, 1] / (unit := 1 if parts[1].form == "clock" else HOUR)
         keys = np.delete(keys, 1, axis=1) * [1, unit, *[1] * (keys.shape[1] - 3)]
+    keys[_midnight_ends_the_day(keys), 1] = DAY
     # A part of unknown length, such as a trading period, is over when its hour or its day is.
-    return keys, keys[:, :2] @ [DAY, 1] + (keys.shape[1] > 2) * (HOUR if hours else DAY), forms
+    return keys, keys[:, :2] @ [DAY, 1] + (keys.shape[1] > 2) * (HOUR if hours else DAY), parts
 
 
 def _repeats(codes: Index, backwards: bool) -> Index:
@@ -142,16 +155,20 @@ def arranged(sheet: Sheet, roles: Roles, names: list[str], y: Array, usual: Sequ
     if (roles.cutoff or roles.model) and not roles.time:
         raise InputError(f"a cutoff or a long table needs the rows' time; give {sheet.flag('time', ['COLUMN'])}")
     if roles.time and n:
-        time, instants, kind = _instants(sheet, roles.time, usual)
-        dated, made = kind[0] not in ("number", "clock"), np.zeros((n, 0))
+        time, instants, read = _instants(sheet, roles.time, usual)
+        dated, made, kind = read[0].dated, np.zeros((n, 0)), [times.form for times in read]
         known = np.zeros(n) if instants is None else instants
         if roles.cutoff:
-            made, at, forms = _instants(sheet, roles.cutoff, [*usual[len(kind) :], *kind][: len(roles.cutoff)])
-            if instants is None or at is None or dated == (forms[0] in ("number", "clock")):
+            made, at, cuts = _instants(sheet, roles.cutoff, [*usual[len(kind) :], *kind][: len(roles.cutoff)])
+            if instants is None or at is None or dated != cuts[0].dated:
                 raise InputError(
                     "the time and the cutoff cannot be compared; write both as dates, or both as one number"
                 )
-            cutoff, kind = at, kind + forms
+            if None in (offsets := (read[0].offset, cuts[0].offset)) and any(offsets):
+                raise InputError(
+                    "only one of the time and the cutoff has an offset from UTC; give it to both, or neither"
+                )
+            cutoff, kind = at, kind + [times.form for times in cuts]
             for t in np.flatnonzero(known <= cutoff)[:1]:
                 raise InputError(
                     f"{sheet.place(t)}: the cutoff is not before the time, so this is no forecast; remove such rows"

@@ -17,6 +17,8 @@ from .rounds import Halt, Plan, Room, Rules
 from .scoring import Score
 from .tuning import AdaHedge
 
+Mask = NDArray[np.bool_]
+
 
 class RowError(InputError):
     """Bad input in one row of a table, counted from 0."""
@@ -112,7 +114,7 @@ class Pool:
     def weights(self, K: int) -> list[float]:
         """In the next round, if none of K experts sleeps."""
         out = Results(np.zeros((1, K)), np.ones(1), [])
-        self.copy().play(np.zeros((1, K)), np.zeros(1), np.zeros(1, np.intp), np.zeros(1, bool), out)
+        self.copy().play(np.zeros((1, K)), np.zeros(1), np.zeros(1, np.intp), no := np.zeros(1, bool), no, out)
         return list(out.weights[0].tolist())
 
     def _restart(self) -> None:
@@ -127,8 +129,11 @@ class Pool:
         else:
             self.learners = (_grown if self.method.fixed else _with_newcomers)(self.learners, len(self.members))
 
-    def play(self, X: Array, y: Array, rows: NDArray[np.intp], learn: NDArray[np.bool_], out: Results) -> None:
-        """Forecast each of these rows in turn, or learn from it. Each has a forecast of some expert."""
+    def play(self, X: Array, y: Array, rows: NDArray[np.intp], learn: Mask, twins: Mask, out: Results) -> None:
+        """Forecast each of these rows in turn, or learn from it. Each has a forecast of some expert.
+
+        `twins` are the rows of X that have the time of the row learned before them.
+        """
         while len(rows):
             outside: Any = np.setdiff1d(np.arange(X.shape[1]), self.members) if len(self.members) < X.shape[1] else []
             calls = ~np.isnan(X[:, outside][rows]) | bool(self.method.fixed)
@@ -142,7 +147,9 @@ class Pool:
                 counts = learn[:n].astype(float)
                 if self.method.damping and counts.any():
                     taught = rows[:n][learn[:n]]
-                    counts[learn[:n]], self.sizes = damping.in_turn(self.sizes, np.c_[y[taught], X[taught]])
+                    counts[learn[:n]], self.sizes = damping.in_turn(
+                        self.sizes, np.c_[y[taught], X[taught]], twins[taught]
+                    )
                     out.damped[taught] = counts[learn[:n]]
                 weights = self._run(Plan(X[used][:, self.members].copy(), y[used], at, counts), used, out.trace)
                 out.weights[np.ix_(rows[:n][~learn[:n]], np.array(self.members, np.intp))] = weights[at[~learn[:n]]]

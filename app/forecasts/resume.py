@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..core import InputError
 from ..core.arrays import Array
-from ..files.times import first_out_of_order
+from ..files.times import DAY, first_out_of_order
 from .series import HOUR, Bookmark, Rows, Series, find, teaches
 
 _CONVINCING = 4  # so many different outcomes in the same order are the same rows
@@ -74,6 +74,44 @@ def _comparable(old: list[str], new: list[str]) -> bool:
     return not any(pair == {"%d", "%m"} or pair & {"nu", "cl"} for pair in pairs)
 
 
+def _swapped(days: Array) -> Array:
+    """With day and month exchanged, or NaN where the day is above 12."""
+    dates = days.astype("datetime64[D]")
+    months, years = dates.astype("datetime64[M]"), dates.astype("datetime64[Y]").astype("datetime64[M]")
+    day = (dates - months).astype(int)
+    return np.where(
+        day < 12, (years + day).astype("datetime64[D]").astype(float) + (months - years).astype(int), np.nan
+    )
+
+
+def _reread(series: Series, kind: list[str], cutoffs: bool) -> Series:
+    """A state's first dates may have read as well with the day first as with the month. A 13th shows which it is."""
+    flips = [{a[:2], b[:2]} == {"%d", "%m"} for a, b in zip(series.kind, kind, strict=False)]
+    if len(series.kind) != len(kind) or not any(flips) or series.since is not None:
+        return series
+    time = 2 * cutoffs
+    columns = [time] * flips[0] + [0] * (cutoffs and any(flips[1:]))
+
+    def moved(keys: Array) -> Array:
+        keys = keys.copy()
+        keys[..., columns] = _swapped(keys[..., columns])
+        return keys
+
+    past, waiting = moved(series.past) if len(series.past) else series.past, series.waiting
+    if waiting:
+        shift = (moved(waiting.keys) - waiting.keys) * DAY
+        waiting = waiting._replace(
+            keys=moved(waiting.keys),
+            known=waiting.known + shift[:, time],
+            cutoff=waiting.cutoff + shift[:, 0] * cutoffs,
+        )
+    if np.isnan(past).any() or (waiting and np.isnan(waiting.keys).any()):
+        return series
+    return replace(
+        series, kind=kind, past=past, waiting=waiting, last=None if series.last is None else moved(series.last)
+    )
+
+
 def fitted(
     series: Series,
     rows: Rows,
@@ -83,6 +121,7 @@ def fitted(
     by_content: bool,
 ) -> tuple[Series, Rows]:
     """The series and the rows, under keys that can be compared. `kind` is empty for rows with no time."""
+    series = _reread(series, kind, not np.isnan(rows.cutoff).all())
     same = _comparable(series.kind, kind)
     if kind and same:
         return series, _second_pass(series, rows, folds)

@@ -25,11 +25,12 @@ _PARTS = [
     r"(hour|hr|stunde|heure|he)([ _]?(ending|of[ _]day))?|time|uhrzeit",
     r"minute|(settlement[ _]?)?period|interval|slot",
 ]
-HOURS = _PARTS[6]
+YEARS, HOURS = _PARTS[1], _PARTS[6]
 _CUTOFFS = r"cut[ _-]?off.*|(forecast[ _])?origin|(issue|issued|forecast|run|made)[ _](date|time|at|on)|as[ _]?of"
 _IDENTIFIERS = (
     r"(.*[ _.-])?(id|key|code|index|idx|fold|split)|(fold|split|window|horizon|lead)([ _]?(\w*time|no|number))?|h|step"
     rf"|hour|minute|day|week|month|quarter|year|weekday|dow|day[ _]?of[ _]?(week|year)|store|item|sku|zip|{_CUTOFFS}"
+    r"|lat(itude)?|lon(g|gitude)?"
 )
 
 
@@ -86,6 +87,24 @@ def _named(pattern: str, names: Sequence[str]) -> list[str]:
     return [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]
 
 
+def is_time(name: str) -> bool:
+    """Whether it is the name of a time that never comes round again."""
+    return bool(_named(f"t|time|timestamp|date|datum|{YEARS}", [name]))
+
+
+def _counts(values: Array, series: Sequence[str] | None = None) -> bool:
+    """Whether they only rise or only fall, in each series."""
+    codes = np.unique(series, return_inverse=True)[1] if series else np.zeros(len(values))
+    order = np.argsort(codes, kind="stable")
+    return bool(np.ptp(np.append(np.sign(np.diff(values[order]))[np.diff(codes[order]) == 0], 0)) <= 1)
+
+
+def _ticks(values: Array) -> bool:
+    """Whether nearly every step is 0 or 1, as a counter's are however many series it counts for."""
+    steps = np.diff(values)
+    return len(steps) > 8 and bool(steps.any()) and max(np.isin(steps, (0, one)).mean() for one in (1, -1)) > 0.8
+
+
 def _time(sheet: Sheet, first: Sequence[str], free: list[str]) -> tuple[str, ...]:
     """A column of dates with any hour beside it, or a year with its parts, or a counter."""
     read = {name: read_times([cell for cell in sheet.text(name) if cell]) for name in [*first, *free]}
@@ -107,16 +126,23 @@ def _time(sheet: Sheet, first: Sequence[str], free: list[str]) -> tuple[str, ...
     for name in _named(_PARTS[0], free):
         if (times := read[name]) and (times.form == "number"):
             parts = [name, *(found for part in _PARTS[6:] for found in _named(part, free)[:1] if found != name)]
-            steps = np.sign(np.diff(times.keys[:, 0]))
+            labels = [other for other in sheet.texts if not _named("|".join([*_PARTS, "fy|season"]), [other])]
+            series = [None, *(c for c in map(sheet.text, labels) if 4 * len(set(c)) <= len(c) == len(times.keys))]
             # A month or a weekday that comes round again is no counter. Several series may each count anew.
-            if not _named("month|week|day|period", [name]) or np.ptp(np.append(steps, 0)) <= 1:
+            if not _named("month|week|day|period", [name]) or any(_counts(times.keys[:, 0], cells) for cells in series):
                 return tuple(parts)
     return ()
 
 
+def _unread(cells: Sequence[str]) -> bool:
+    """Whether each row has a label of its own with digits in it, in an order that nothing vouches for."""
+    own = len(cells) > 1 and len(set(cells)) > len(cells) / 2 and all(re.search(r"\d", cell) for cell in cells[:20])
+    return own and not ((times := read_times(cells)) and (np.diff(times.keys[:, 0]) >= 0).all())
+
+
 def resolved(roles: Roles, sheet: Sheet, experts: Sequence[str], fresh: bool) -> Roles:
     """With the roles that columns take unasked. Only a `fresh` combiner can take a series or a cutoff."""
-    if not sheet.texts and not any(name in sheet for name in UNASKED.values()):
+    if not sheet.texts and not any(name in sheet for name in [*UNASKED.values(), "t"]):
         return roles
     taken = {*experts, *(name for names in vars(roles).values() for name in names)}
     found: dict[str, tuple[str, ...]] = {
@@ -129,12 +155,11 @@ def resolved(roles: Roles, sheet: Sheet, experts: Sequence[str], fresh: bool) ->
             f"warning: the state was begun without {sheet.flag(role, found.pop(role))}, and goes on so"
         )
     if not roles.time:
-        free = [
-            name
-            for name in [*sheet.texts, *_named("hour", list(sheet.numbers))]
-            if name not in taken and name not in UNASKED.values()
-        ]
-        found["time"] = _time(sheet, found.get("time", ()), free)
+        counters = [name for name in _named("t|n", list(sheet.numbers)) if _ticks(sheet.numbers[name])]
+        free = [name for name in [*sheet.texts, *counters, *_named("hour", list(sheet.numbers))] if name not in taken]
+        found["time"] = _time(sheet, found.get("time", ()), [name for name in free if name not in UNASKED.values()])
+        for name in [name for name in free if _unread(sheet.text(name))][: not found["time"]]:
+            sheet.notices.append(f"warning: {name!r} is not read as a time, so the rows must be in order, oldest first")
     roles = replace(roles, **found)
     for name in _named(_CUTOFFS, [name for name in sheet.texts if name not in taken]) if not roles.cutoff else ():
         if fresh:
@@ -142,6 +167,21 @@ def resolved(roles: Roles, sheet: Sheet, experts: Sequence[str], fresh: bool) ->
                 f"warning: if {name!r} is when the forecasts were made, give {sheet.flag('cutoff', [name])}"
             )
     return roles
+
+
+def decimals(name: str, cells: Sequence[str]) -> bool:
+    """Whether a column of text holds what might be forecasts."""
+    return (
+        not _named("|".join(_PARTS), [name])
+        and all(re.fullmatch(r"(-?\d+(\.\d+)?)?", cell) for cell in cells)
+        and any("." in cell for cell in cells)
+    )
+
+
+def bounds(names: Sequence[str]) -> list[str]:
+    """Those that are named as an end of another's interval, like `ARIMA-lo-90` or `yhat_upper`."""
+    stems = {name: re.sub(r"(?i)[ _.-](lo|hi|lower|upper|lwr|upr)([ _.-]?\d+%?)?$", "", name) for name in names}
+    return [name for name, stem in stems.items() if stem != name and stem in stems]
 
 
 def identifiers(sheet: Sheet, candidates: Sequence[str], y: Array) -> list[str]:
@@ -156,9 +196,10 @@ def identifiers(sheet: Sheet, candidates: Sequence[str], y: Array) -> list[str]:
     def identifies(name: str) -> bool:
         values = sheet.numbers[name][~np.isnan(sheet.numbers[name])]
         named = bool(_named(_IDENTIFIERS, [name]) or re.search("[a-z]I[dD]$", name))
-        if (values != np.rint(values)).any():
-            return named and not errors[name] < 4 * typical
         steps = np.diff(values)
+        if (values != np.rint(values)).any():
+            far = len(values) >= 10 and not steps.any() and errors[name] > median(y) / 2
+            return (named or far) and not errors[name] < 4 * typical
         patterned = len(values) >= 10 and np.mean((steps == 0) | (steps == np.median(steps))) > 0.6
         constant = len(values) >= 10 and not steps.any() and errors[name] > typical
         return named or constant or (errors[name] > 4 * typical and (patterned or errors[name] > median(y) / 2))

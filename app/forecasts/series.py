@@ -128,6 +128,10 @@ class Series:
         if not len(given.y):
             return self, Taken(given.source, [Results(given.X, given.y, [])] * len(self.pools), *[given.source] * 4)
         rows, revised = self._sorted_out(given)
+        blank, twins = np.isnan(rows.y), np.zeros(len(rows.y), bool)
+        if delay is None:  # where windows overlap, an outcome is that of each row with its time
+            times = np.c_[rows.known, rows.keys[:, -1]]
+            rows.y[blank] = np.append(rows.y[~blank], np.nan)[find(times[blank], times[~blank])]
         new = after(rows.keys, self.last) if self.last is not None else np.ones(len(rows.y), bool)
         issue, taught, ours = np.flatnonzero(new), teaches(rows.X, rows.y), rows.source >= 0
         if delay is None:
@@ -140,6 +144,8 @@ class Series:
         settled = int(np.flatnonzero(taught[issue])[-1]) + 1 if taught[issue].any() else 0
         learned = np.flatnonzero(taught & (slots < len(issue) + (delay is not None)))
         learned = learned[np.argsort(rows.known[learned], kind="stable")]
+        if delay is None:
+            twins[learned[1:]] = ~np.diff(times[learned], axis=0).any(axis=1)
         awake = ~np.isnan(rows.X[issue]).all(axis=1)
         turns = np.concatenate([2 * slots[learned], 2 * np.flatnonzero(awake) + 1])
         order = np.argsort(turns, kind="stable")
@@ -150,16 +156,16 @@ class Series:
         for pool in pools:
             results.append(out := Results(np.zeros_like(rows.X), np.ones(len(rows.y)), []))
             try:
-                pool.play(rows.X, rows.y, steps[:kept], learn[:kept], out)
+                pool.play(rows.X, rows.y, steps[:kept], learn[:kept], twins, out)
                 if kept < len(steps):
-                    pool.copy().play(rows.X, rows.y, steps[kept:], learn[kept:], out._replace(trace=[]))
+                    pool.copy().play(rows.X, rows.y, steps[kept:], learn[kept:], twins, out._replace(trace=[]))
             except RowError as error:
                 raise RowError(int(rows.source[error.row]), error.cause) from error
 
         waits = ~np.isnan(rows.X).all(axis=1) | new
         waits[steps[:kept][learn[:kept]]] = False
         waits &= taught | bool(self.kind)  # a row with no time of its own cannot be known again
-        came = taught & ours
+        came = taught & (ours | blank)
         past = np.c_[rows.keys[came], rows.y[came]]
         moved = replace(
             self,
@@ -170,6 +176,5 @@ class Series:
             waiting=rows.at(waits)._replace(source=np.full(waits.sum(), -1)) if waits.any() else None,
             past=(np.vstack([self.past, past]) if len(self.past) else past)[None if self.kind else -_UNTIMED_PAST :],
         )
-        return moved, Taken(
-            rows.source[new & ours], results, rows.source, rows.source[came], rows.source[came & ~new], revised
-        )
+        issued, brought, late = (rows.source[ours & chosen] for chosen in (new, came & ~blank, came & ~new & ~blank))
+        return moved, Taken(issued, results, rows.source, brought, late, revised)

@@ -124,6 +124,8 @@ LONG = CLEAN.melt(["ds", "y"], var_name="model", value_name="f")
             [],
             "'shop', 'q', 'ticket'",
         ),
+        (CLEAN.assign(**{"a-lo-90": X[:, 0] - 3, "b_upper": X[:, 1] + 3}), [], "intervals: 'a-lo-90', 'b_upper'"),
+        (CLEAN.assign(height=12.5), [], "identifiers: 'height'"),
         (CLEAN.assign(d=np.nan), [], "are empty: 'd'"),
         (CLEAN.assign(heat=Y / 7), ["--ignore", "heat"], "heat"),
     ],
@@ -157,6 +159,10 @@ def test_each_series_has_its_own_weights(combine):
         (pd.concat([CLEAN, CLEAN[-1:]]), "--cutoff COLUMN"),
         (CLEAN.assign(cutoff=CLEAN.ds), "line 2: the cutoff is not before the time"),
         (CLEAN.assign(cutoff=3), "cannot be compared"),
+        (CLEAN.assign(ds=CLEAN.ds.dt.tz_localize("Asia/Tokyo"), cutoff="2023-12-30 12:00"), "offset from UTC"),
+        (CLEAN.drop(columns="ds").assign(year=np.arange(65, 125) % 100), "four digits"),
+        (CLEAN.drop(columns="ds").assign(shop=[*"ab"] * 30, t=np.arange(60) // 2), "--group shop"),
+        (CLEAN.drop(columns="ds").assign(shop=np.repeat([*"ab"], 30), week=np.arange(60) % 30), "--group shop"),
     ],
 )
 def test_what_nothing_explains_is_refused(combine, table, message):
@@ -176,6 +182,17 @@ TIMES = {
     "quarters": {"ds": pd.period_range("2005Q1", periods=60, freq="Q").astype(str)},
     "months": {"Month": MONTHS.strftime("%Y %b")},
     "year and month": {"year": MONTHS.year, "month": MONTHS.month},
+    "year and named month": {"year": MONTHS.year, "month": MONTHS.strftime("%b")},
+    "short years": {"month": pd.date_range("1966-01-01", periods=60, freq="MS").strftime("%b-%y")},
+    "year first": {"month": MONTHS.strftime("%y-%b")},
+    "dotted months": {"month": MONTHS.strftime("%m.%Y")},
+    "short quarters": {"quarter": pd.period_range("1990Q1", periods=60, freq="Q").strftime("Q%q-%y")},
+    "compact day first": {"date": CLEAN.ds.dt.strftime("%d%m%Y")},
+    "compact hours": {"ds": CLEAN.ds.dt.strftime("%Y%m01%d")},
+    "compact clock": {"ds": CLEAN.ds.dt.strftime("%Y%m%dT053000")},
+    "weekdays": {"date": CLEAN.ds.dt.strftime("%A, %B %d, %Y")},
+    "intervals": {"week": pd.period_range("2024-01-01", periods=60, freq="W").astype(str)},
+    "hour ending": {"date": CLEAN.ds[np.arange(60) // 24], "time": [f"{(n + 1) % 24:02}:00" for n in range(60)]},
     "years": {"year": range(1950, 2010)},
     "counter": {"t": range(1, 61)},
     "weeks": {"ds": [f"week {n}" for n in range(60)]},
@@ -190,6 +207,65 @@ def test_each_row_is_learned_once_however_time_is_written(combine, form, step):
         out, facts, _ = combine(table[start:stop][::step], "--state", "s.json")
         assert facts["rounds"] == new
         assert_array_equal(out.forecast[::step], EXPECTED[stop - new : stop])
+
+
+@pytest.mark.parametrize("form", ["%b-%d", "%d.%m"])
+def test_days_with_no_year_keep_their_order_with_a_warning(combine, form):
+    out, _, err = combine(CLEAN.drop(columns="ds").assign(date=CLEAN.ds.dt.strftime(form)))
+    assert_array_equal(out.forecast, EXPECTED)
+    assert "warning: 'date' is not read as a time" in err
+
+
+@quiet
+@pytest.mark.parametrize("index", [CLEAN.ds.astype(str), CLEAN.ds.dt.date, pd.Index(range(1950, 2010), name="year")])
+def test_an_index_of_times_orders_the_rows(index):
+    table = CLEAN.drop(columns="ds").assign(note="-").set_index(pd.Index(index).rename(index.name.strip("ds")))
+    assert_array_equal(Combiner().run(table[::-1], "y").forecast[::-1], EXPECTED)
+
+
+def test_numbers_stored_as_text_are_not_dropped_in_silence():
+    with pytest.warns(UserWarning, match="stored as text: 'c'"):
+        Combiner().run(CLEAN.astype({"c": str}), "y")
+
+
+@pytest.mark.parametrize("cutoffs", [False, True])
+def test_a_state_finds_out_that_the_month_comes_first(combine, cutoffs):
+    days = pd.date_range("2024-03-02", periods=60)
+    table = CLEAN.assign(
+        ds=days.strftime("%m/%d/%Y"), **{"cutoff": days.shift(-1).strftime("%m/%d/%Y")} if cutoffs else {}
+    )
+    found = [combine(table[:stop], "--state", "s.json")[0].forecast for stop in (1, 2, 60)]
+    assert_array_equal(np.concatenate(found), EXPECTED)
+
+
+@pytest.mark.parametrize("bare", [CLEAN[20:25][["ds", "y"]], CLEAN[20:25].assign(a=np.nan, b=np.nan, c=np.nan)])
+def test_outcomes_may_come_without_their_forecasts(combine, bare):
+    combine(CLEAN[:25].assign(y=CLEAN.y[:20]), "--state", "s.json")
+    assert combine(bare, "--state", "s.json")[1]["rounds"] == 5
+    assert_array_equal(combine(CLEAN[25:], "--state", "s.json")[0].forecast, EXPECTED[25:])
+
+
+def windows(horizon, y):
+    cutoff, t = np.divmod(np.arange(horizon * (len(y) - horizon)), horizon)
+    return pd.DataFrame(forecasts(len(y))[0][cutoff + t], columns=[*"abc"]).assign(
+        ds=cutoff + t + 1, cutoff=cutoff, y=y[cutoff + t]
+    )
+
+
+def test_an_outcome_under_a_later_cutoff_is_that_of_the_rows_that_wait():
+    table, combiner = windows(3, Y), Combiner()
+    combiner.run(table[:30].assign(y=table.y.where(table.ds <= 10)), "y")
+    assert_array_equal(combiner.run(table[30:], "y").forecast, Combiner().run(table, "y").forecast[30:])
+    assert combiner.rounds == len(table)
+
+
+@pytest.mark.parametrize(("horizon", "row"), [(2, 1), (7, 20), (40, 60)])
+@pytest.mark.parametrize("factor", [10, 1e9])
+def test_a_wild_outcome_is_one_however_many_windows_hold_it(horizon, row, factor):
+    y = forecasts(200)[1]
+    clean, wild = windows(horizon, y), windows(horizon, np.where(np.arange(200) == row, factor * y, y))
+    errors = [(Combiner().run(table, "y").forecast - clean.y)[clean.ds != row + 1] for table in (clean, wild)]
+    assert np.linalg.norm(errors[1]) < 1.05 * np.linalg.norm(errors[0])
 
 
 @pytest.mark.parametrize("row", [0, 1, 3, 8, 100])
