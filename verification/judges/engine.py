@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...core import InputError, Setting
 from ...core.arrays import Array, Rows
 from ...core.losses import initial_weights
@@ -110,6 +112,8 @@ def judge(subject: Subject, judges: Judges) -> Verification:
         )
     if subject.model.floor and not scan.rounds_on_floor:
         result.notes.append("No weight reached the floor, so this run does not test the projection.")
+    if scan.faint and subject.precision.rounding(np.zeros(1))[0] < 2 * (least := subject.precision.underflow):
+        result.notes.append(f"Of the weights below {least:g}, it is only checked that they are so small.")
     for call in sorted(scan.rates.overrule):
         result.notes.append(f"After round {call} rounding decides whether the epoch ends; the trace was followed.")
     return result

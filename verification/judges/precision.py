@@ -56,9 +56,13 @@ class Precision:
         return self.written(w) + (self.eps / 2 * np.abs(w) + self.least)
 
     @property
+    def underflow(self) -> float:
+        return _UNDERFLOW[self.eps]
+
+    @property
     def least(self) -> float:
         """The part of every value's rounding that does not depend on it."""
-        return _UNDERFLOW[self.eps] + self.absolute
+        return self.underflow + self.absolute
 
     @property
     def proportion(self) -> float | None:

@@ -41,7 +41,7 @@ class _Conversion:
         if self.logarithms:
             rows = rows if rows.ndim == 2 else np.where(np.isfinite(rows), rows, 1e3)
             rows = spectral(lambda x: np.exp(x - x.max(axis=1, keepdims=True) if self.unnormalised else x), rows)
-        return (rows.T / _totals(rows)).T if self.unnormalised else rows / (100 if self.percent else 1)
+        return (rows.T / np.abs(_totals(rows))).T if self.unnormalised else rows / (100 if self.percent else 1)
 
     def precision(self, saved: Rows, raw: Precision) -> Precision:
         """What the rounding of the saved numbers comes to in a weight."""

@@ -1,5 +1,6 @@
 """One streaming pass over a trace: the certificate and the replay judge every round, and pick the oracle's."""
 
+import copy
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
 from ...core.losses import bounded, checked
 from ..model import AUXILIARY, PLAYED, Line, Model, Points, Run, Stretch, ends, inner, norms, spectra
 from . import simplex, spectraplex
-from .claims import WILD, Measure
+from .claims import WILD, Indices, Measure
 from .ledger import CERTIFICATE, REPLAY, Ledger
 from .precision import DOUBLE, Precision
 from .tolerances import MOST_DRIFT, MOST_EXACT_DRIFT, ROUNDINGS, Allowance, Rounding
@@ -98,7 +99,7 @@ class Scan:
         self.subject, self.geometry, rows = subject, subject.geometry, subject.weights.shape[0]
         replay = subject.run()
         self.ledger, self.rates = Ledger(rows), replay.rule
-        self.rounds_on_floor, self.bounded = 0, True
+        self.rounds_on_floor, self.bounded, self.faint = 0, True, False
         self.undecided: tuple[int, float] | None = None  # the first round that drifts unusually, and how far
         self.early_allowance = np.zeros(min(budget + 1, rows))  # for the oracle's free run
         # Half of the oracle's rounds are evenly spaced, and half are the most suspicious.
@@ -106,7 +107,7 @@ class Scan:
         self._even = np.linspace(1, rows - 1, min(budget // 2, rows - 1)).astype(np.intp)
         self._sample: list[tuple[float, int, list[Step]]] = []
 
-        rounding = Rounding(subject.model, subject.precision, subject.initial)
+        rounding, careful = Rounding(subject.model, subject.precision, subject.initial), None
         narrow = subject.setting.matrix or subject.setting.traits.blocks
         for block in blocks(subject.losses.shape, BLOCK_ENTRIES if narrow else _WIDE):
             losses = subject.losses[block]
@@ -118,7 +119,10 @@ class Scan:
             if subject.setting.traits.prod and not (usual and stretch.lines[0].rates.max(initial=0) < 1):
                 _check_defined(stretch.lines[0], block.start)
             with np.errstate(all="ignore"):  # a wrong trace may hold anything; the ledger fails NaN
-                self._judge(block.start, stretch, rounding.advance(stretch, extremes))
+                if careful is None and not self.bounded:  # the two agree for as long as the losses are in range
+                    (careful := copy.copy(rounding)).careful = True
+                allowed = rounding.advance(stretch, extremes)
+                self._judge(block.start, stretch, allowed, careful.advance(stretch, extremes) if careful else allowed)
             del stretch  # so that the next block is written where this one lies, in cache
             progress("certificate", block.stop, subject.losses.shape[0])
 
@@ -128,7 +132,7 @@ class Scan:
         steps = [step for _, _, steps in sorted(self._sample, key=lambda kept: kept[1]) for step in steps]
         return [step for step in steps if failure is None or step.row < failure.round]
 
-    def _claim(self, name: str, table: Rows, rows: NDArray[np.intp], truth: Points, slack: Array) -> Claim:
+    def _claim(self, name: str, table: Rows, rows: Indices, truth: Points, slack: Array) -> Claim:
         """Read these rows, and judge their feasibility."""
         values = np.ascontiguousarray(table[rows[0] : rows[-1] + 1], dtype=np.float64)
         claim: Claim = self.geometry.claim(values, self.subject.precision)
@@ -144,7 +148,9 @@ class Scan:
             self.ledger.record(CERTIFICATE, rows, m, name, plot=False)
         return claim
 
-    def _follow(self, name: str, w: Claim, truth: Points, rows: NDArray[np.intp], allowed: Allowance) -> None:
+    def _follow(
+        self, name: str, w: Claim, truth: Points, rows: Indices, allowed: Allowance, careful: Allowance
+    ) -> None:
         """Compare with the replay."""
         subject = self.subject
         drift = self.geometry.drift(w, truth)
@@ -154,10 +160,10 @@ class Scan:
         rebuilt = subject.setting.traits.blocks or (subject.setting.traits.optimistic and subject.auxiliary is None)
         certified = subject.precision.full and not rebuilt
         most = MOST_EXACT_DRIFT if subject.precision.exact and not subject.setting.matrix else MOST_DRIFT
-        for t in np.flatnonzero(drift > np.minimum(allowed.worst if certified else allowed.usual, most))[:1]:
+        for t in np.flatnonzero(drift > np.minimum(careful.worst if certified else careful.usual, most))[:1]:
             self.undecided = self.undecided or (int(rows[t]) + 1, float(drift[t]))
 
-    def _judge(self, first: int, stretch: Stretch, allowed: Allowance) -> None:
+    def _judge(self, first: int, stretch: Stretch, allowed: Allowance, careful: Allowance) -> None:
         subject, geometry = self.subject, self.geometry
         rows = first + np.arange(len(allowed.step))
         early = rows < len(self.early_allowance)
@@ -174,8 +180,10 @@ class Scan:
             else:
                 names[path] = f"{path}: " * (path != PLAYED)
                 claims[path] = self._claim(names[path], table, rows, truth, allowed.step)
-                self._follow(names[path], claims[path], truth, rows, allowed)
+                self._follow(names[path], claims[path], truth, rows, allowed, careful)
         floored = geometry.on_floor(claims[PLAYED], subject.model.floor, allowed.step, self._budget > 0)
+        faint = 10 * subject.precision.underflow
+        self.faint = self.faint or (not subject.setting.matrix and claims[PLAYED].summary[0].min() <= faint)
         self.rounds_on_floor += int(floored[1:].any(1).sum())
         if len(rows) == 1:
             return
@@ -214,7 +222,7 @@ class Scan:
             push(self._sample, (priority, first + t + 1, steps))
 
     def _choose(
-        self, rows: NDArray[np.intp], suspicion: Array, floored: NDArray[np.bool_], new_epoch: NDArray[np.bool_]
+        self, rows: Indices, suspicion: Array, floored: NDArray[np.bool_], new_epoch: NDArray[np.bool_]
     ) -> list[tuple[int, float]]:
         """The block's candidates for the oracle, with priorities: a failure, the even sample, a new epoch,
         a change in who is on the floor, and then nearness to failing."""

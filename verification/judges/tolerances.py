@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..model import PLAYED, Model, Stretch, ends, norms
-from .precision import Precision
+from .precision import DOUBLE, Precision
 
 # A step rounds a handful of times: the cost, its exponential, a product, a scale.
 ROUNDINGS = 4
@@ -24,6 +24,7 @@ FLOOR_RESOLUTION = 0.1
 WEIGHT_RESOLUTION = 0.01
 STATED_RESOLUTION = 0.1
 _CRUSHING = 1e3  # a cost so far above the least leaves nothing of any weight
+_ORDINARY = 16  # a rate or a cost up to this is one that any program may handle as it comes
 _LOG_2 = 0.7  # above any cost that Prod has in the paper
 
 
@@ -40,23 +41,37 @@ class Allowance(NamedTuple):
 
 
 class Rounding:
-    """Accumulates the allowance along a run."""
+    """Accumulates the allowance along a run.
 
-    def __init__(self, model: Model, precision: Precision, initial: Array) -> None:
+    Wild losses can cost a program its digits, or none at all, by how it is written. So a trace fails only beyond
+    the first kind's allowance, and passes only within the `careful` kind's.
+    """
+
+    def __init__(self, model: Model, precision: Precision, initial: Array, careful: bool = False) -> None:
         self.setting, self.least, self.precision = model.setting, model.least_weight, precision
-        self.floor, self.cost = model.floor, model.cost
+        self.floor, self.cost, self.careful = model.floor, model.cost, careful
         self.depth = -math.log((self.least or 1 if initial.ndim == 2 else min(self.least or 1, initial.min())) + 1e-300)
         self.worst = self.squares = 0.0
+
+    def _careful_costs(self, stretch: Stretch) -> Array:
+        """Of the experts whose weights show. In float32, a program takes off what is common to them first."""
+        line = stretch.lines[0]
+        g, logs = -line.factors.log, stretch.paths[line.origin].log[1:]
+        shown = logs > (math.log(self.least) + 1e-6 if self.least else -_CRUSHING)
+        low, high = g.min(axis=1, where=shown, initial=np.inf), g.max(axis=1, where=shown, initial=-np.inf)
+        costs = np.maximum(high, -low) if self.precision.eps == DOUBLE else np.minimum(high - low, _ORDINARY)
+        return np.asarray(costs.clip(0))
 
     def _costs(self, stretch: Stretch, extremes: Array | None) -> Array:
         """Each round's largest. One wild expert, whose weight is lost anyway, must not excuse errors in the others."""
         line = stretch.lines[0]
-        factors = line.factors
-        if line.losses.ndim == 2:  # a cost rises with the loss
-            extremes = ends(line.losses) if extremes is None or line.sizes is not None else extremes
-            factors = self.cost(extremes.T[: len(line.rates)], line.rates)
-        costs, most = norms(factors.log), np.maximum(line.rates, _CRUSHING)
-        if self.setting.matrix or (costs <= most).all():
+        if self.setting.matrix:
+            return norms(line.factors.log)
+        extremes = ends(line.losses) if extremes is None or line.sizes is not None else extremes
+        costs = norms(self.cost(extremes.T[: len(line.rates)], line.rates).log)  # a cost rises with the loss
+        if self.careful and (wild := costs > np.maximum(line.rates, _ORDINARY)).any():
+            costs = np.where(wild, self._careful_costs(stretch), costs)
+        if self.careful or (costs <= (most := np.maximum(line.rates, _CRUSHING))).all():
             return costs
         g, logs = -line.factors.log, stretch.paths[line.origin].log
         lost = (np.maximum(logs[:-1], logs[1:]) < -10 * _CRUSHING) | bool(self.least)
@@ -68,7 +83,10 @@ class Rounding:
         line = stretch.lines[0]
         costs = self._costs(stretch, extremes)  # Prod's is steep near its end, and so is what rounding does to it
         steep = np.expm1(costs) if self.setting.traits.prod else costs
-        rates = np.maximum(line.rates, np.where(costs > _LOG_2, steep, costs)) if line.sizes is None else line.sizes
+        # A large rate on small losses is the same run as a small rate on large ones, and excuses no more.
+        rates = np.maximum(np.minimum(line.rates, _ORDINARY), np.where(costs > _LOG_2, steep, costs))
+        if line.sizes is not None:
+            rates = line.careful if self.careful and line.careful is not None else line.sizes
         rates = np.append(rates[:1] if len(rates) else 0, rates)
         reading: Array | float = 0.0
         if self.setting.matrix:
@@ -104,7 +122,9 @@ def decimals_needed(model: Model, precision: Precision) -> int | None:
     allowed = levels * [FLOOR_RESOLUTION, WEIGHT_RESOLUTION]
     # A stated tolerance may hide the floor, as a solver's does: the user asks no more, and the verdict repeats it.
     hides, precision = precision.absolute > STATED_RESOLUTION / K, replace(precision, absolute=0.0)
-    rounding = precision.rounding(levels)
+    rounding, scale = precision.rounding(levels), 1.0
     if model.setting.matrix:  # the errors of all entries meet in each eigenvalue
         allowed, rounding = allowed / K, precision.rounding(np.array([0.5, 0.5]))
-    return None if (rounding <= allowed).all() and not hides else math.ceil(-math.log10(2 * allowed.min()))
+    if precision.converted and precision.converted[0] and precision.decimals:  # the file's numbers have another scale
+        scale = 4 * precision.converted[0] * 10.0**precision.decimals
+    return None if (rounding <= allowed).all() and not hides else math.ceil(-math.log10(2 * allowed.min() / scale))

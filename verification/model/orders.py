@@ -13,13 +13,15 @@ if TYPE_CHECKING:
 
 # The names of paths. SHOWN is what a wrong program writes down, where that is not what it plays.
 PLAYED, AUXILIARY, SHOWN = "weights", "auxiliary weights", "shown"
+_COMMON, _LOST = 16, 1000  # costs: one that is worth taking off all experts, and one that leaves nothing of a weight
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
     """One argmin of the algorithm in each of n rounds: row t + 1 of the path `target` is the step from row t of
     `origin`, or from its row t + 1 if `ahead`. `levels` are the floors, or fixed share's alphas. `sizes`, if
-    given, is how large the costs are that a program handles, where that is not what the rates say."""
+    given, is how large the costs are that a program handles, where that is not what the rates say, and `careful`
+    how large if it spends no digits on experts who are lost, or in float32 on what all lose alike."""
 
     origin: str
     target: str
@@ -29,6 +31,7 @@ class Line:
     factors: Points
     ahead: bool = False
     sizes: Array | None = None
+    careful: Array | None = None
 
     @property
     def starts(self) -> slice:
@@ -56,10 +59,14 @@ def leader(run: "Run", path: str, losses: Array, rates: Array) -> Line:
     """Each round plays exp(-rate * total loss). That is a step along the change in this exponent."""
     totals = run.totals + np.concatenate([0 * run.last, losses - losses.min(axis=1, keepdims=True)]).cumsum(axis=0)
     totals -= totals.min(axis=1, keepdims=True)
-    reach = run.reach + np.abs(losses).max(axis=1).cumsum()
-    run.totals, run.reach = totals[-1], reach[-1] if len(reach) else run.reach
+    size, rate = np.abs(losses), np.maximum(rates[1:], rates[:-1])
+    common = (size.min(axis=1) * rate > _COMMON) & (run.rule.eps > 1e-10)
+    spent = np.where(common[:, None], losses - losses.min(axis=1, keepdims=True), size)
+    shown = totals[1:] * rates[1:, None] < _LOST
+    reach = run.reach + np.array([size.max(axis=1), (spent * shown).max(axis=1)]).cumsum(axis=1)
+    run.totals, run.reach = totals[-1], reach[:, -1:] if len(losses) else run.reach
     line = run.line(path, path, np.diff(totals * rates[:, None], axis=0), rates[1:] * 0 + 1)
-    return replace(line, sizes=np.maximum(rates[1:], rates[:-1]) * reach)
+    return replace(line, sizes=rate * reach[0], careful=rate * reach[1])
 
 
 def descent(run: "Run", losses: Array) -> Stretch:

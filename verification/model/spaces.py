@@ -42,7 +42,8 @@ def vector_walk(
 ) -> Points:
     """`lift` is added to the weights that a step starts from. It is 0 but for a bug."""
     if project is None:
-        logs = factors.log - factors.log.max(axis=1, keepdims=True)
+        # Any shift would do, but that of a wild expert would take the others' digits.
+        logs = factors.log - np.take_along_axis(factors.log, np.abs(factors.log).argmin(axis=1, keepdims=True), 1)
         return first.then(Points(log=_normalised(starts.log + logs if starts else first.log + logs.cumsum(axis=0))))
     if "log" in factors.given and max(factors.log.max(initial=0), -factors.log.min(initial=0)) > _LARGE_COST:
         factors = Points(log=factors.log - factors.log.max(axis=1, keepdims=True))

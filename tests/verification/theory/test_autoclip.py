@@ -80,7 +80,8 @@ def test_a_search_finds_no_break_of_a_bound_but_without_the_floor(algorithm):
 
 
 @pytest.mark.parametrize(
-    ("lemma", "parts"), [(1, {"projection": None}), (2, {"cost": lambda x: Points(log=-x / 2)}), (3, {"eta": 300.0})]
+    ("lemma", "parts"),
+    [(1, {"projection": None}), (2, {"cost": lambda x, rates: Points(log=-(x.T * rates).T / 2)}), (3, {"eta": 300.0})],
 )
 def test_a_wrong_block_breaks_a_step_of_the_proof(lemma, parts):
     losses = np.tile([[1.0, 0, 0.5], [0, 1, 0.5]], (40, 1)) if lemma == 3 else environments.switching(80, 3, 2)
