@@ -39,7 +39,7 @@ def _follows(subject: Subject, updates: NDArray[np.intp], done: NDArray[np.intp]
 
 def _slip(subject: Subject, bad: int) -> tuple[str, str] | None:
     T = subject.losses.shape[0]
-    if math.prod(subject.losses.shape) > _MOST_ENTRIES or bad >= T - 1:  # the last rows would fit any story
+    if bad >= T - 1:  # the last rows would fit any story
         return None
     for j in range(bad - 2, max(bad - 5, -1), -1):
         for name, forms in _SLIPS.items():
@@ -104,11 +104,18 @@ def _described(result: Verification, bad: int) -> str:
 
 def departure(result: Verification, bad: int) -> tuple[list[str], str]:
     """The name of what happened at the first bad round, if it accounts for the whole trace, and a sentence."""
-    subject = result.subject
+    subject, rounds = result.subject, np.arange(result.rounds + 1)
     try:
-        found = bad > 1 and (
-            _slip(subject, bad)
-            or (not (subject.setting.matrix or subject.setting.traits.blocks) and _epsilon(subject, bad))
+        # Where the trace follows the stated model as closely, following another shows nothing.
+        small = math.prod(subject.losses.shape) <= _MOST_ENTRIES
+        found = (
+            bad > 1
+            and small
+            and not _follows(subject, rounds[:-1], rounds)
+            and (
+                _slip(subject, bad)
+                or (not (subject.setting.matrix or subject.setting.traits.blocks) and _epsilon(subject, bad))
+            )
         )
         return ([found[0]], found[1]) if found else ([], _described(result, bad))
     except np.linalg.LinAlgError:

@@ -74,9 +74,14 @@ class Fit:
         for _ in range(steps if len(self.values) else 0):
             nudged = self.values * np.exp(_NUDGE * np.eye(len(self.values)))
             self.slopes = np.transpose([(self.residuals - self._residuals(values)) / _NUDGE for values in nudged])
-            before, norms = self.residuals @ self.residuals, np.linalg.norm(self.slopes, axis=0) + 1e-300
-            unit = self.slopes / norms
-            step = np.linalg.lstsq(unit.T @ unit, unit.T @ self.residuals)[0] / norms
+            before, norms = self.residuals @ self.residuals, np.linalg.norm(self.slopes, axis=0)
+            for i in np.flatnonzero(norms < 1e-8 * norms.max()):  # an epsilon may be too small to feel the nudge
+                halved = self.values / (1 + np.eye(len(self.values))[i])
+                self.slopes[:, i] = 2 * (self._residuals(halved) - self.residuals)
+            # A floor that no weight has reached has a slope of mere rounding.
+            norms = np.linalg.norm(self.slopes, axis=0)
+            unit = self.slopes / (norms := np.where(norms > 1e-14 * norms.max(), norms, np.inf))
+            step = np.linalg.lstsq(unit.T @ unit, unit.T @ self.residuals, rcond=1e-10)[0] / norms
             # Most constants act in proportion, so the step is taken in them, unless it would make one negative.
             step = np.where(step > -1, np.log1p(np.maximum(step, -0.999)), np.maximum(step, -3)).clip(max=20)
             moved = any(self.improves(self.values * np.exp(step * part)) for part in (1, 0.3, 0.03))

@@ -125,11 +125,13 @@ def _timed(reading: Reading) -> Iterator[View]:
 def views(losses: Any, weights: Any, precision: str | None) -> Iterator[list[View]]:
     """For each orientation and scale, the likeliest first, its timings and signs."""
     losses, weights = as_rows(losses, "losses"), as_rows(weights, "weights")
+    found = []
     for saving in _orientations(losses, weights):
         head = np.asarray(weights[:][:, :HEAD].T if saving["transposed"] else weights[:HEAD], np.float64)
-        for scale in _scales(head):
-            with suppress(np.linalg.LinAlgError):
-                yield list(_timed(Reading.of(losses, weights, None, precision, **saving, **scale)))
+        found += [saving | scale for scale in _scales(head)]
+    for saving in sorted(found, key=lambda saving: "unnormalised" in saving):
+        with suppress(np.linalg.LinAlgError):
+            yield list(_timed(Reading.of(losses, weights, None, precision, **saving)))
 
 
 @dataclass(frozen=True, eq=False)

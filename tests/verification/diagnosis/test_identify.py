@@ -190,3 +190,20 @@ def test_the_report_draws_the_rate_and_the_departure(cli):
     assert (status, out["matches"], out["nearest"]["algorithm"], out["first_bad_round"]) == (1, [], "pcs", 51)
     with open("r.html", encoding="utf-8") as page:
         assert "departure: round 51" in page.read()
+
+
+@pytest.mark.parametrize("algorithm", ["pcs", "ocs"])
+def test_a_prior_is_fitted_before_any_weight_is_on_the_floor(algorithm):
+    losses = environments.switching(100, 4, 2, seed=7)
+    weights = make(algorithm, 4, initial=[0.4, 0.3, 0.2, 0.1], horizon=100, eta=0.4).run(losses).weights
+    (match,) = identify(losses[:-1], weights[1:]).matches
+    assert match.algorithm == algorithm and match.keywords["prior"] == [0.4, 0.3, 0.2, 0.1]
+
+
+def test_one_wrong_weight_is_given_no_cause_that_the_stated_model_fits_as_well():
+    losses = np.random.default_rng(0).integers(2, size=(600, 3)) * [1.0, 1, 0]
+    losses[250:253] = 0
+    weights = make("projection-update", 3, eta=1, alpha=1 / 30).run(losses).weights.astype(np.float32)
+    weights[252, :2] *= [1 - 1e-4, 1 + 1e-4]
+    result = audit(losses, weights, "projection-update", eta=1, alpha=1 / 30, oracle_rounds=0)
+    assert result.first_bad_round == 253 and not result.bugs
