@@ -110,7 +110,7 @@ def judging() -> Table:
     table: Table = [("Work", "Time", "Baseline", "Ratio", "Must", "Aim")]
 
     def add(work: str, call: Call, other: str, baseline: Call, must: float, aim: float | None = None) -> None:
-        ratio, time, base = paired(call, baseline, repeats=9)
+        ratio, time, base = paired(call, baseline, repeats=21)
         _add(table, work, duration(time), f"{other}, {duration(base)}", ratio, must, aim, False)
 
     losses, long, rng = switching(4000, 1000, SEGMENTS), switching(10_000, 100, SEGMENTS), np.random.default_rng(0)

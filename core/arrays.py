@@ -82,7 +82,7 @@ def blocks(shape: tuple[int, ...], entries: int = BLOCK_ENTRIES) -> Iterator[sli
     return (slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step))
 
 
-def aligned(rows: int, width: int) -> Array:
-    """Zeros that begin on a cache line. A compiled loop writes them faster."""
-    buffer = np.zeros(rows * width + 8)
+def aligned(rows: int, width: int, make: Callable[[int], Array] = np.zeros) -> Array:
+    """A table that begins on a cache line. A compiled loop writes it faster."""
+    buffer = make(rows * width + 8)
     return buffer[-buffer.ctypes.data // 8 % 8 :][: rows * width].reshape(rows, width)

@@ -161,7 +161,8 @@ def _notices(sheet: Sheet, found: Outcome, state: str | None) -> list[str]:
         notices.append(f"{few}the rows are learned in the order of time, which is not the file's")
     if len(damped := [t for t in np.argsort(found.damped) if found.damped[t] < 1]):
         most = ", ".join(f"{place(t)} (by {found.damped[t]:.2g})" for t in damped[:_NAMED_ROWS])
-        notices.append(f"{len(damped):,} rows with large errors were damped, most of all {most}; see --no-damping")
+        many = f"{len(damped):,} rows with large errors were damped, most of all"
+        notices.append(f"{many if len(damped) > 1 else 'a large error was damped in'} {most}; see --no-damping")
     return notices
 
 

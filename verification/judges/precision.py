@@ -130,6 +130,12 @@ def _sizes(block: Array) -> Array:
     return size[(size > 1e-280) & (size < 1e30)]  # the rest, NaN too, says nothing about precision
 
 
+def _decimals(size: Array, decimals: int) -> int:
+    while decimals <= _MOST_DECIMALS and not _whole(size * 10.0**decimals):
+        decimals += 1
+    return decimals
+
+
 def infer(weights: Rows) -> Precision:
     """The finest precision that the values show."""
     if weights[:1].dtype == np.float32:
@@ -139,15 +145,11 @@ def infer(weights: Rows) -> Precision:
     pieces = [slice(1, 3), slice(-2, None), *blocks(weights.shape)]
     for rows in [*pieces[:2], *blocks(weights.shape, 8 * BLOCK_ENTRIES)]:
         block = np.asarray(weights[rows], np.float64)
-        if (
-            digits == FULL_DIGITS
-            and block.size
-            and ends(block.reshape(len(block), -1))[0].min() * 10.0**decimals * 3 * DOUBLE >= 0.5
-        ):
-            continue  # numbers so large are whole, as far as float64 can tell
-        size = _sizes(block)
-        while decimals <= _MOST_DECIMALS and not _whole(size * 10.0**decimals):
-            decimals += 1
+        if digits == FULL_DIGITS and block.size:  # large numbers are whole, as far as float64 can tell
+            least = ends(block.reshape(len(block), -1))[0]
+            decimals = _decimals(_sizes(least), decimals)
+            block = block[~(least * 10.0**decimals * 3 * DOUBLE >= 0.5)]
+        decimals = _decimals(size := _sizes(block), decimals)
         while digits < FULL_DIGITS and not _whole(size * 10.0 ** (digits - 1 - _decade(size))):
             digits += 1
         if decimals > _MOST_DECIMALS and digits == FULL_DIGITS:

@@ -23,7 +23,7 @@ from .tolerances import MOST_DRIFT, MOST_EXACT_DRIFT, ROUNDINGS, Allowance, Roun
 _SETS: dict[int, Any] = {1: simplex, 2: spectraplex}  # by the number of axes of one round's weights
 Claim: TypeAlias = simplex.Claim | spectraplex.Claim
 # Where compiled loops judge, a block is larger than others, since each costs some hundred calls of NumPy.
-_WIDE = 1 << 19
+_WIDE = 1 << 20
 Progress: TypeAlias = Callable[[str, int, int], None]
 
 

@@ -5,12 +5,12 @@ of `starts`. With no projection the weights are only normalised, and are kept as
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, aligned
 from ...core.compiled import kernel
 from .algebra import Points, eigh, exp, log
 
@@ -48,7 +48,7 @@ def vector_walk(
     if "log" in factors.given and max(factors.log.max(initial=0), -factors.log.min(initial=0)) > _LARGE_COST:
         factors = Points(log=factors.log - factors.log.max(axis=1, keepdims=True))
     x, a, b = factors.affine
-    out = np.empty((len(x) + 1, x.shape[1]), np.result_type(x, b))
+    out = aligned(len(x) + 1, x.shape[1], partial(np.empty, dtype=np.result_type(x, b)))
     out[0], y = first.values[0], np.ascontiguousarray(starts.values) if starts else out
     _steps(project, out.dtype != object)(y, x, a, b, levels, lift, out)
     return Points(values=out)

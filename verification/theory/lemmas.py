@@ -72,12 +72,6 @@ class Piece:
     last: Array
     anchors: Array
 
-    @property
-    def gradient(self) -> Array:
-        """Each step's objective's, at the next weights."""
-        gradient = self.log[1:] - self.log[:-1]
-        return np.subtract(gradient, self.log_factors, out=gradient)
-
     @cached_property
     def log_factors(self) -> Array:
         """Minus the costs."""
@@ -139,7 +133,7 @@ def proposition_1(run: Piece) -> Array:
 
 def lemma_1(run: Piece) -> Array:
     """The intermediate weights are the played ones wherever the projection does nothing."""
-    r, m = run.gradient, run.weights[1:]
+    r, m = run.log[1:] - run.log[:-1] - run.log_factors, run.weights[1:]
     seen = np.minimum(m, run.weights[:-1]).min(1) > _RESOLVED
     unprojected = m.min(1) > run.setting.floor * (1 + 1e-9)
     return np.where(seen & unprojected, -norms(r - inner(m, r)[:, None]), np.inf)
@@ -165,7 +159,8 @@ def lemma_5(run: Piece) -> Array:
 
 
 def lemma_6(run: Piece) -> Array:
-    return inner(run.weights[1:], run.gradient) - run.eta * inner(run.weights[:-1], run.losses)
+    after, before, factor = (inner(run.weights[1:], logs) for logs in (run.log[1:], run.log[:-1], run.log_factors))
+    return after - before - factor - run.eta * inner(run.weights[:-1], run.losses)
 
 
 @kernel(reorder=True)

@@ -261,4 +261,4 @@ def test_files_are_streamed(tmp_path):
         return found
 
     peak(10)
-    assert peak(120_000) < 1.2 * peak(30_000)
+    assert peak(160_000) < 1.2 * peak(40_000)
