@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -130,10 +131,11 @@ def _sizes(block: Array) -> Array:
     return size[(size > 1e-280) & (size < 1e30)]  # the rest, NaN too, says nothing about precision
 
 
-def _decimals(size: Array, decimals: int) -> int:
-    while decimals <= _MOST_DECIMALS and not _whole(size * 10.0**decimals):
-        decimals += 1
-    return decimals
+def _fewest(scaled: Array, places: int, most: int) -> int:
+    """The fewest places, from so many on, that make these whole; `most` if no fewer do."""
+    if places == most or _whole(scaled * 10.0**places):
+        return places
+    return bisect_left(range(most), True, places + 1, key=lambda n: _whole(scaled * 10.0**n))
 
 
 def infer(weights: Rows) -> Precision:
@@ -147,11 +149,11 @@ def infer(weights: Rows) -> Precision:
         block = np.asarray(weights[rows], np.float64)
         if digits == FULL_DIGITS and block.size:  # large numbers are whole, as far as float64 can tell
             least = ends(block.reshape(len(block), -1))[0]
-            decimals = _decimals(_sizes(least), decimals)
+            decimals = _fewest(_sizes(least), decimals, _MOST_DECIMALS + 1)
             block = block[~(least * 10.0**decimals * 3 * DOUBLE >= 0.5)]
-        decimals = _decimals(size := _sizes(block), decimals)
-        while digits < FULL_DIGITS and not _whole(size * 10.0 ** (digits - 1 - _decade(size))):
-            digits += 1
+        decimals = _fewest(size := _sizes(block), decimals, _MOST_DECIMALS + 1)
+        if digits < FULL_DIGITS:
+            digits = _fewest(size * 10.0 ** (-1 - _decade(size)), digits, FULL_DIGITS)
         if decimals > _MOST_DECIMALS and digits == FULL_DIGITS:
             break
     precision = Precision(DOUBLE, decimals if decimals <= _MOST_DECIMALS else None, digits, inferred=True)

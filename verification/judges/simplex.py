@@ -134,7 +134,7 @@ def _extremes(even: bool) -> Callable[..., None]:
     """Where r is surely highest above the floor, and surely lowest above it and on it.
 
     It compares the bits of the most and the least that exp(-r) can be; on the floor the least has a sign. An `even`
-    blur changes no comparison.
+    blur changes no comparison, and is in the `levels` already.
     """
 
     def find(before: Any, factors: Any, after: Any, levels: Array, keys: NDArray[np.int64], out: Indices) -> None:
@@ -144,7 +144,7 @@ def _extremes(even: bool) -> Callable[..., None]:
             w, w_base, level = after[0][t], after[1][t % len(after[1])], levels[t]
             high, free, held = np.uint64(MOST), np.int64(0), np.uint64(0)
             for i in range(len(w)):
-                inverse, w_least = 1 / w[i], w[i] - _rounding(w[i], 0.0 if even else w_base[i], after[2])
+                inverse, w_least = 1 / w[i], w[i] if even else w[i] - _rounding(w[i], w_base[i], after[2])
                 f = factors[1] + slope * x[i]
                 most = least = y[i] * inverse * f + _TINY
                 known, floored = True, w_least <= level
@@ -170,7 +170,9 @@ def optimality(y: Claim, factors: Points, w: Claim, floors: Array, slack: Array)
     (n, K), levels, given = w.values.shape, _level(floors, slack), "values" in factors.given
     x, a, b = ordering = (factors if given else Points(log=factors.log - largest(factors.log)[:, None])).affine
     keys, experts = aligned(2, K).view(np.int64), np.empty((3, n), np.intp)
-    _extremes(y.even and w.even)(y.parts, ordering, w.parts, levels, keys, experts)
+    if even := y.even and w.even:
+        levels = levels / (1 - sum(w.scales[:2]))
+    _extremes(even)(y.parts, ordering, w.parts, levels, keys, experts)
 
     def at(experts: Indices) -> tuple[Array, Array, NDArray[np.bool_]]:
         """r, its doubt, and whether the weight is on the floor."""
@@ -178,7 +180,7 @@ def optimality(y: Claim, factors: Points, w: Claim, floors: Array, slack: Array)
         g = -(np.log(a + b * _picked(x, experts)) if given else _picked(factors.log, experts))
         # The logarithm of the ratio is good to eps. A difference of logarithms would use up most of the slack.
         r = g + np.log(np.where((doubt := before.blur + after.blur) < np.inf, after.values / before.values, 1))
-        return r, doubt, after.values - after.rounding <= levels
+        return r, doubt, (after.values if even else after.values - after.rounding) <= levels
 
     (high, *lows), (high_doubt, *doubts), (all_floored, *floored) = at(experts)
     conditions = ["stationarity: r is constant above the floor", "complementarity: r is no smaller on the floor"]
