@@ -1,9 +1,11 @@
 """How accurate and how slow the oracle is, and how well the catalogue's bugs are caught and named."""
 
 import runpy
+import sys
 import time
 from collections import Counter, defaultdict
 from functools import partial
+from importlib import import_module
 from itertools import count, islice
 from tempfile import TemporaryDirectory
 
@@ -52,14 +54,18 @@ def oracle() -> Table:
 
 
 def sweep() -> Table:
-    """`verify` on the fast path, with the sizes and arguments of the tests' `right_run`."""
-    right_run = runpy.run_path(str(DOCS.parent / "tests" / "support.py"))["right_run"]
-    runs = map(right_run, range(FIRST_SEED, FIRST_SEED + 2000))
-    found = Counter[str](verify(losses, name, oracle_rounds=1, **arguments).verdict for losses, name, arguments in runs)
-    return [
-        ("Runs", "Pass", "Inconclusive", "Fail"),
-        [f"{n:,}" for n in (found.total(), *(found[v] for v in VERDICTS))],
-    ]
+    """`verify` on the tests' `right_run`, and `audit` on their `right_trace`."""
+    sys.path.append(str(DOCS.parent / "tests"))
+    support, seeds = import_module("support"), range(FIRST_SEED, FIRST_SEED + 2000)
+    runs, traces = map(support.right_run, seeds), map(support.right_trace, seeds)
+    table: Table = [("Right programs", "Pass", "Inconclusive", "Fail")]
+    for what, results in (
+        ("runs of the fast path", (verify(*run, oracle_rounds=1, **stated) for *run, stated in runs)),
+        ("outsiders' traces", (audit(*trace, oracle_rounds=0, **stated) for *trace, stated in traces)),
+    ):
+        found = Counter[str](result.verdict for result in results)
+        table.append([f"{found.total():,} {what}", *(f"{found[verdict]:,}" for verdict in VERDICTS)])
+    return table
 
 
 def identifying() -> Table:

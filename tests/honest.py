@@ -56,6 +56,32 @@ class Honest:
         self.last = loss
 
 
+class Sorting(Honest):
+    def project(self, p):
+        ordered = np.sort(p)
+        scales = (1 - np.arange(self.K, dtype=self.real) * self.floor) / ordered[::-1].cumsum()[::-1]
+        return np.maximum(self.floor, p * scales.min())
+
+
+class Bisecting(Honest):
+    def project(self, p):
+        low, high = self.real(0), 1 / p.sum()
+        while low < (middle := (low + high) / 2) < high:
+            low, high = (middle, high) if np.maximum(self.floor, middle * p).sum() < 1 else (low, middle)
+        return np.maximum(self.floor, high * p)
+
+
+class InLogarithms(Honest):
+    def step(self, w, loss):
+        if self.matrix:
+            return super().step(w, loss)
+        logs = np.log(w) + (np.log1p(-self.eta * loss) if self.prod else -self.eta * loss)
+        return super().step(np.exp(logs - np.logaddexp.reduce(logs)), 0 * loss)
+
+
+STYLES = Honest, Sorting, Bisecting, InLogarithms
+
+
 def play(learner, losses):
     rows = []
     for loss in losses:

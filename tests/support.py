@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from honest import STYLES, play, written
 
 from bestexpert import fast
 from bestexpert.core import ALGORITHMS
@@ -45,6 +46,18 @@ def forecasts(T, seed=0):
     rng = np.random.default_rng(seed)
     y, noise = 100 + rng.normal(size=T).cumsum(), rng.normal(size=(T, 3))
     return y[:, None] + noise * np.where(np.arange(T)[:, None] < T // 2, [0.2, 3, 3], [3, 3, 0.2]), y
+
+
+def right_trace(seed):
+    """An outsider's right program, of random style, size and precision: its losses, weights, name and arguments."""
+    rng = np.random.default_rng(seed)
+    name = str(rng.choice([name for name, algorithm in ALGORITHMS.items() if not algorithm.adaptive]))
+    K, T = int(rng.integers(2, 6 if ALGORITHMS[name].matrix else 40)), int(10 ** rng.uniform(1.3, 3))
+    losses, places = losses_for(name, T, K, 3, seed), rng.integers(2, 13)
+    arguments = keywords(name, K, T, int(rng.integers(1, 6)), 10 ** rng.uniform(-1.5, 0.5))
+    real = np.float32 if places == 3 or (3 < places < 8 and rng.random() < 0.3) else np.float64
+    weights = play(STYLES[rng.integers(len(STYLES))](name, K, real, **arguments), losses)
+    return losses, weights if places < 4 else written(weights, f"%.{places}f"), name, arguments
 
 
 def right_run(seed):
