@@ -87,7 +87,7 @@ def _check(folder: Path, names: list[str], compiled: bool) -> int:
         del sys.modules[name]
     bestexpert.__path__.insert(0, str(folder))
     fast = importlib.import_module("bestexpert.fast")
-    judge, passed = checks._Trial.__call__, []
+    judge, passed = checks._Trial.__call__, list[Any]()
 
     def trial(self: Any, case: Any, *args: Any) -> Any:
         """The first failure is enough: neither a diagnosis nor a small input is wanted."""

@@ -50,6 +50,11 @@ def _one_at_a_time(rng: Rng, T: int, K: int) -> Array:
     return losses
 
 
+def _binary(rng: Rng, T: int, K: int) -> Array:
+    """Negating a gain of 0 gives -0.0, which a range check on the bits takes for a bad loss."""
+    return np.where(rng.random((T, K)) < rng.random(K) ** _pick(rng, 0.2, 1, 5), 1.0, 0.0 if K % 2 else -0.0)
+
+
 def _nearly_binary(rng: Rng, T: int, K: int) -> Array:
     """A path that reaches an epoch's limit exactly, and then passes it by very little."""
     noise = rng.random((T, K)) * _between(rng, 3e-6, 1e-3)
@@ -66,7 +71,7 @@ FAMILIES: dict[str, Callable[[Rng, int, int], Array]] = {
         T, K, 3, gap=rng.uniform(0.3, 0.9), seed=int(rng.integers(999))
     ),
     "uniform": lambda rng, T, K: rng.random((T, K)),
-    "binary": lambda rng, T, K: (rng.random((T, K)) < rng.random(K) ** _pick(rng, 0.2, 1, 5)).astype(float),
+    "binary": _binary,
     "nearly-binary": _nearly_binary,
     "one-at-a-time": _one_at_a_time,
     "sparse": lambda rng, T, K: np.equal.outer(rng.integers(K, size=T), np.arange(K)) * _pick(rng, 1.0, rng.random()),

@@ -77,7 +77,7 @@ def record(factory: Factory | None, setting: Setting, losses: Rows, initial: Arr
     """
     T, learner = losses.shape[0], setting.learner(factory or fast, initial)
     ours, twin, shape = isinstance(learner, Learner), None, (T + 1, *setting.shape)
-    optimistic = setting.traits.optimistic and ours and hasattr(learner, "auxiliary")
+    optimistic = setting.traits.optimistic and ours and "auxiliary" in dir(learner)  # hasattr would hide a crash
     weights, auxiliary = spool.table(shape), spool.table(shape) if optimistic else None
     returned, silent, faults = np.empty(T), False, defaultdict[str, Array](lambda: np.zeros(T))
     with warnings.catch_warnings():

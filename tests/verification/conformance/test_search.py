@@ -66,6 +66,11 @@ class ForgetsInitial(Honest):
         super().update(loss)
 
 
+class ReadsTheSign(Honest):
+    def update(self, loss):
+        super().update(np.where(np.signbit(loss), 1, loss))
+
+
 class RunsLate(Honest):
     def run(self, losses):
         return np.array([self.update(loss) or self.predict() for loss in losses])
@@ -81,6 +86,7 @@ class RunsLate(Honest):
         (Wraps, "round 2049"),
         (ForgetsInitial, "first weights are given"),
         (RunsLate, "go to run"),
+        (ReadsTheSign, "search-"),
     ],
 )
 def test_a_fault_in_one_regime_is_found_and_saved(learner, words, tmp_path):
@@ -129,3 +135,11 @@ class CountsFromItsBlock(fast.PCS):
 def test_a_learner_is_held_to_all_that_its_base_class_promises(learner, words, tmp_path):
     with pytest.raises(LearnerCheckError, match=f"search-.*{words}"):
         check_learner(learner, learner.algorithm, save_to=tmp_path)
+
+
+def test_auxiliary_weights_that_crash_are_not_taken_for_absent(tmp_path):
+    class Broken(fast.OCS):
+        auxiliary = property(lambda self: self.misspelt)
+
+    with pytest.raises(LearnerCheckError, match="misspelt"):
+        check_learner(Broken, "ocs", draws=0, save_to=tmp_path)
