@@ -77,6 +77,8 @@ def checked(rows: NDArray[Any], played: int = 0, name: str = "losses", bounded: 
         if bounded:
             check_norms(matrices, played, name)
         return matrices
+    if rows.dtype == np.float64 and rows.view(np.uint64).max(initial=0) <= np.float64(1).view(np.uint64):
+        return np.ascontiguousarray(rows)  # in one pass: only floats in [0, 1] have such bits
     low, high = (0, 1) if bounded else (-LARGEST_LOSS, LARGEST_LOSS)
     if rows.size and not low <= float(rows.min()) <= float(rows.max()) <= high:
         t, i = np.argwhere(~((rows.astype(float) >= low) & (rows.astype(float) <= high)))[0]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...core import InputError, Setting
 from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
 from ...core.losses import bounded, checked
+from ...core.spool import MOST_IN_MEMORY
 from ..model import AUXILIARY, PLAYED, Line, Model, Points, Run, Stretch, ends, inner, norms, spectra
 from . import simplex, spectraplex
 from .claims import WILD, Indices, Measure
@@ -23,6 +24,7 @@ from .tolerances import MOST_DRIFT, MOST_EXACT_DRIFT, ROUNDINGS, Allowance, Roun
 _SETS: dict[int, Any] = {1: simplex, 2: spectraplex}  # by the number of axes of one round's weights
 Claim: TypeAlias = simplex.Claim | spectraplex.Claim
 # Where compiled loops judge, a block is larger than others, since each costs some hundred calls of NumPy.
+# A long table is held to less memory than a short one.
 _WIDE = 1 << 20
 Progress: TypeAlias = Callable[[str, int, int], None]
 
@@ -109,7 +111,8 @@ class Scan:
 
         rounding, careful = Rounding(subject.model, subject.precision, subject.initial), None
         narrow = subject.setting.matrix or subject.setting.traits.blocks
-        for block in blocks(subject.losses.shape, BLOCK_ENTRIES if narrow else _WIDE):
+        short = isinstance(subject.losses, np.ndarray) and subject.losses.size <= MOST_IN_MEMORY
+        for block in blocks(subject.losses.shape, BLOCK_ENTRIES if narrow else 2 * _WIDE if short else _WIDE):
             losses = subject.losses[block]
             extremes = ends(losses) if losses.ndim == 2 and losses.dtype == np.float64 else None
             if not (usual := extremes is not None and bounded(extremes)):
@@ -135,7 +138,7 @@ class Scan:
     def _claim(self, name: str, table: Rows, rows: Indices, truth: Points, slack: Array) -> Claim:
         """Read these rows, and judge their feasibility."""
         values = np.ascontiguousarray(table[rows[0] : rows[-1] + 1], dtype=np.float64)
-        claim: Claim = self.geometry.claim(values, self.subject.precision)
+        claim: Claim = self.geometry.claim(values, self.subject.precision, truth)
         if not claim.size < WILD:
             values, wild = values.copy(), ~(np.abs(values) < WILD).reshape(len(rows), -1)
             expert = None if self.subject.setting.matrix else wild.argmax(1)

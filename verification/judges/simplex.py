@@ -6,7 +6,7 @@ entries that come nearest to breaking each condition, and the condition is then 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -28,6 +28,13 @@ def _rounding(w: float, written: float, scales: Scales) -> float:
     return max(written, scales[0] * abs(w)) + (scales[1] * abs(w) + scales[2])
 
 
+@kernel(inline=True)
+def _beyond(w: float, true: float, rounding: float) -> float:
+    """It stands apart from the loop, whose arithmetic may be reordered."""
+    beyond = abs(w - true) - rounding
+    return abs((0.0 if beyond < 0 else beyond) / (true + rounding))
+
+
 def _picked(rows: Array, experts: Indices) -> Array:
     return rows.take(experts + np.arange(0, rows.size, rows.shape[1]))
 
@@ -44,6 +51,7 @@ class Claim:
     scales: Scales
     precision: Precision
     whole: "Claim | None" = None  # of which these are some rows
+    truth: Array | None = None  # if it is known early, one pass finds the drift too
 
     def __getitem__(self, rows: slice) -> "Claim":
         written = self.written[rows if len(self.written) > 1 else ...]
@@ -64,8 +72,11 @@ class Claim:
 
     @cached_property
     def summary(self) -> Array:
-        """Each row's least and largest weight, its sum, and the sum of its roundings."""
-        _summarise(*self.parts, out := np.empty((4, len(self.values))))
+        """Each row's least and largest weight, its sum, the sum of its roundings, and its drift."""
+        truth = self.values if self.truth is None else np.ascontiguousarray(self.truth)
+        if truth.shape != self.values.shape:
+            raise ValueError("the claim and the truth differ in shape")  # compiled code checks no bounds
+        _summarise(*self.parts, truth, out := np.empty((5, len(self.values))))
         return out
 
     @property
@@ -86,24 +97,27 @@ class Claim:
         return Claim(_picked(self.values, experts), _picked(self.written, experts), self.scales, self.precision)
 
 
-def claim(values: Array, precision: Precision) -> Claim:
-    values, rest = np.ascontiguousarray(values), (precision.eps / 2, precision.least)
-    if precision.proportion is None:
-        return Claim(values, precision.written(values), (0.0, *rest), precision)
-    return Claim(values, precision.written(np.zeros((1, values.shape[1]))), (precision.proportion, *rest), precision)
+def claim(values: Array, precision: Precision, truth: Points | None = None) -> Claim:
+    values, scales = np.ascontiguousarray(values), (precision.proportion or 0.0, precision.eps / 2, precision.least)
+    written = precision.written(values if precision.proportion is None else np.zeros((1, values.shape[1])))
+    return Claim(values, written, scales, precision, truth=truth.values if truth else None)
 
 
 @kernel(reorder=True)
-def _summarise(w: Array, written: Array, scales: Scales, out: Array) -> None:
+def _summarise(w: Array, written: Array, scales: Scales, truth: Array, out: Array) -> None:
     for t in range(len(w)):
-        total, doubt, x, base = 0.0, 0.0, w[t], written[t % len(written)]
+        total, doubt, x, base, true = 0.0, 0.0, w[t], written[t % len(written)], truth[t]
+        low, high, most = np.int64(MOST), np.int64(0), np.int64(0)
         for i in range(len(x)):
-            total, doubt = total + x[i], doubt + _rounding(x[i], base[i], scales)
-        (out[0, t], out[1, t]), out[2, t], out[3, t] = ends_of(x, x, False), total, doubt
+            rounding = _rounding(x[i], base[i], scales)
+            total, doubt, low, high = total + x[i], doubt + rounding, min(low, bits(x[i])), max(high, bits(x[i]))
+            most = max(most, bits(_beyond(x[i], true[i], rounding)))
+        out[0, t], out[1, t] = (number(low), number(high)) if low >= 0 else ends_of(x, x, False)
+        out[2, t], out[3, t], out[4, t] = total, doubt, number(most)
 
 
 def feasibility(w: Claim, floor: float, slack: Array) -> Iterator[Measure]:
-    lightest, _, total, doubt = w.summary
+    lightest, _, total, doubt, _ = w.summary
     yield Measure("the weights sum to 1", np.abs(total - 1), doubt + slack + w.values.shape[1] * w.precision.eps)
     short, tolerance = np.maximum(floor - lightest, 0), w.precision.rounding(lightest) + slack * floor
     name = "no weight is below the floor" if floor else "no weight is negative"
@@ -194,23 +208,9 @@ def optimality(y: Claim, factors: Points, w: Claim, floors: Array, slack: Array)
         yield Measure(name, error, tolerance, named)
 
 
-@kernel()
-def _distances(w: Array, written: Array, scales: Scales, truth: Array, out: Array) -> None:
-    for t in range(len(w)):
-        x, base, true, most = w[t], written[t % len(written)], truth[t], np.int64(0)
-        for i in range(len(x)):
-            rounding = _rounding(x[i], base[i], scales)
-            beyond = abs(x[i] - true[i]) - rounding
-            most = max(most, bits(abs((0.0 if beyond < 0 else beyond) / (true[i] + rounding))))
-        out[t] = number(most)
-
-
 def drift(w: Claim, truth: Points) -> Array:
     """The largest relative distance of each row from the true weights, beyond its rounding."""
-    if truth.values.shape != w.values.shape:
-        raise ValueError("the claim and the truth differ in shape")  # compiled code checks no bounds
-    _distances(*w.parts, np.ascontiguousarray(truth.values), out := np.empty(len(w.values)))
-    return out
+    return np.asarray((w if w.truth is truth.values else replace(w, truth=truth.values)).summary[4])
 
 
 def start(y: Claim, truth: Points) -> Array:

@@ -44,7 +44,7 @@ def _symmetric(values: Array) -> Array:
     return (values + values.mT) / 2
 
 
-def claim(values: Array, precision: Precision) -> Claim:
+def claim(values: Array, precision: Precision, truth: Points | None = None) -> Claim:
     rounding = np.linalg.norm(precision.rounding(values), axis=(1, 2))
     eigenvalues, V = np.linalg.eigh(_symmetric(np.where(np.abs(values) < WILD, values, 0)))
     log = (V * np.log(np.maximum(eigenvalues, rounding[:, None] + 1e-300))[:, None]) @ V.mT
