@@ -24,7 +24,8 @@ from traceback import walk_tb
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parent.parent
-SECONDS = {False: 3, True: 20}  # for one case, interpreted and compiled; a mutant that hangs is dead
+SECONDS = {False: 3, True: 40}  # for one case, interpreted and compiled; a mutant that hangs is dead
+HANGS = -signal.SIGPROF
 # Compiled code checks no bounds and divides by 0, so these errors of an interpreted kernel decide nothing.
 UNDECIDED = IndexError, ArithmeticError, ValueError
 KERNELS = {"play", *(n for p in ROOT.glob("fast/*.py") for n in re.findall(r"@kernel.*\ndef (\w+)", p.read_text()))}
@@ -122,13 +123,14 @@ def _copy(folder: str) -> Path:
     return Path(folder)
 
 
-def survives(job: tuple[Mutant, list[str], bool]) -> bool:
-    """The interpreted run is a part of the defaults. It spares most mutants their compilation, and the search."""
+def status(job: tuple[Mutant, list[str], bool]) -> int:
+    """0 for a survivor. The interpreted run is a part of the defaults, and spares most mutants their compilation."""
     mutant, users, search = job
     with TemporaryDirectory() as name:
         ((folder := _copy(name)) / "fast" / mutant.file).write_text(mutant.source)
-        interpreted = _in_child(_check, folder, users, False)
-        return interpreted in (0, -signal.SIGPROF) and (not search or _in_child(_check, folder, users, True) == 0)
+        if (interpreted := _in_child(_check, folder, users, False)) not in (0, HANGS):
+            return interpreted
+        return _in_child(_check, folder, users, True) if search else 0
 
 
 def with_users(files: list[str]) -> Iterator[tuple[Mutant, list[str]]]:
@@ -163,12 +165,14 @@ def main(files: list[str]) -> None:
     counts = Counter[str]()
     with get_context("fork").Pool() as pool:
         unchanged = Mutant("steps.py", "", "", (ROOT / "fast" / "steps.py").read_text())
-        if not all(pool.map(survives, [(unchanged, [algorithm], True) for algorithm in ALGORITHMS], 1)):
-            sys.exit("the unchanged code does not pass, so a kill would mean nothing")
-        for (mutant, *_), alive in zip(jobs, pool.imap(survives, jobs), strict=True):
+        found = pool.map(status, [(unchanged, [algorithm], True) for algorithm in ALGORITHMS], 1)
+        if failed := {algorithm: code for algorithm, code in zip(ALGORITHMS, found, strict=True) if code}:
+            sys.exit(f"the unchanged code does not pass, so a kill would mean nothing; exit statuses: {failed}")
+        for (mutant, *_), code in zip(jobs, pool.imap(status, jobs), strict=True):
+            alive = not code
             counts[kinds.get(mutant.key, "unread") if alive else "killed"] += 1
-            if alive != (mutant.key in kinds):
-                news = "a new survivor" if alive else "listed, but killed"
+            if alive != (mutant.key in kinds) or code == HANGS:
+                news = "a new survivor" if alive else "it hangs" if code == HANGS else "listed, but killed"
                 print(f"{counts.total()} of {len(jobs)}, {news}: {mutant.key}", flush=True)
     changing = len(jobs) - counts["same"]
     row = [

@@ -175,7 +175,7 @@ def arranged(sheet: Sheet, roles: Roles, names: list[str], y: Array, usual: Sequ
                 )
         model = _codes(sheet.text(roles.model[0]))[0] if roles.model else 0 * series
         codes, steps = _ranks(np.c_[series, made, time, model]), np.diff(_ranks(time))
-        repeats = _repeats(codes, backwards=(steps < 0).sum() > (steps > 0).sum())
+        repeats = _repeats(codes, backwards=bool((steps < 0).sum() > (steps > 0).sum()))
         wrong = repeats > 0
         if dated:
             folds, hour = _may_fold(time), time[:, 1] // HOUR

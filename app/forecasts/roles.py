@@ -102,7 +102,7 @@ def _counts(values: Array, series: Sequence[str] | None = None) -> bool:
 def _ticks(values: Array) -> bool:
     """Whether nearly every step is 0 or 1, as a counter's are however many series it counts for."""
     steps = np.diff(values)
-    return len(steps) > 8 and bool(steps.any()) and max(np.isin(steps, (0, one)).mean() for one in (1, -1)) > 0.8
+    return len(steps) > 8 and bool(steps.any() and max(np.isin(steps, (0, one)).mean() for one in (1, -1)) > 0.8)
 
 
 def _time(sheet: Sheet, first: Sequence[str], free: list[str]) -> tuple[str, ...]:

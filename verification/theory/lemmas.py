@@ -206,10 +206,11 @@ def _widest(anchors: Array, logs: Array, mix: float, room: Array, out: Array) ->
 
 
 def lemma_8(run: Piece) -> Array:
+    worst = np.empty(len(run.eta))
     if run.log.ndim == 2:
-        _widest(run.anchors, run.log[1:], run.mix, np.empty((2, _ANCHORS)), worst := np.empty(len(run.eta)))
+        _widest(run.anchors, run.log[1:], run.mix, np.empty((2, _ANCHORS)), worst)
     else:
-        worst = np.max([run.smoothed_max(anchor - run.log[1:]) for anchor in run.anchors], axis=0)
+        worst[:] = np.max([run.smoothed_max(anchor - run.log[1:]) for anchor in run.anchors], axis=0)
     return np.asarray(-math.log(run.setting.floor) - worst)
 
 
