@@ -196,7 +196,7 @@ def scaling() -> Table:
 def _passes(p: Array, floor: float) -> int:
     c, clipped, passes = 1 / p.sum(), 0, 0
     while clipped < (low := c * p < floor).sum() < len(p):
-        c, clipped, passes = (1 - low.sum() * floor) / p[~low].sum(), low.sum(), passes + 1
+        c, clipped, passes = (1 - low.sum() * floor) / p[~low].sum(), int(low.sum()), passes + 1
     return passes
 
 
