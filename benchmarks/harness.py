@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,13 @@ from bestexpert.core.atomic import atomic
 DOCS = Path(__file__).parent.parent / "docs"
 Table = list[Sequence[str]]
 Work = Callable[[], object]
+
+
+def from_tests(module: str) -> Any:
+    """A helper of the tests, which import each other by name."""
+    if (folder := str(DOCS.parent / "tests")) not in sys.path:
+        sys.path.append(folder)
+    return import_module(module)
 
 
 def seconds(work: Work) -> float:

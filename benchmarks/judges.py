@@ -1,16 +1,13 @@
 """How accurate and how slow the oracle is, and how well the catalogue's bugs are caught and named."""
 
-import runpy
-import sys
 import time
 from collections import Counter, defaultdict
 from functools import partial
-from importlib import import_module
 from itertools import count, islice
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from harness import DOCS, Table, duration, seconds
+from harness import Table, duration, from_tests, seconds
 
 from bestexpert import fast
 from bestexpert.core import ALGORITHMS, Setting
@@ -55,8 +52,7 @@ def oracle() -> Table:
 
 def sweep() -> Table:
     """`verify` on the tests' `right_run`, and `audit` on their `right_trace`."""
-    sys.path.append(str(DOCS.parent / "tests"))
-    support, seeds = import_module("support"), range(FIRST_SEED, FIRST_SEED + 2000)
+    support, seeds = from_tests("support"), range(FIRST_SEED, FIRST_SEED + 2000)
     runs, traces = map(support.right_run, seeds), map(support.right_trace, seeds)
     table: Table = [("Right programs", "Pass", "Inconclusive", "Fail")]
     for what, results in (
@@ -69,7 +65,7 @@ def sweep() -> Table:
 
 
 def identifying() -> Table:
-    program = runpy.run_path(str(DOCS.parent / "tests" / "programs.py"))["program"]
+    program = from_tests("programs").program
     table: Table = [("Programs", "With a match", "Their own algorithm among them", "A match that fails its audit")]
     for buggy, n in ((False, 300), (True, 300)):
         counts = Counter[str]()

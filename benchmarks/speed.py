@@ -1,13 +1,12 @@
 """The fast path's speed, each figure beside a baseline from the same run."""
 
 import os
-import runpy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import DOCS, Table, duration, figure, median_seconds, paired, seconds
+from harness import Table, duration, figure, from_tests, median_seconds, paired, seconds
 
 from bestexpert import RankOne, fast, reference
 from bestexpert.core import ALGORITHMS, Learner
@@ -106,7 +105,7 @@ def targets() -> Table:
 
 def judging() -> Table:
     """Rows as those of `targets`, for the judges."""
-    honest = runpy.run_path(str(DOCS.parent / "tests" / "honest.py"))["Honest"]
+    honest = from_tests("honest").Honest
     table: Table = [("Work", "Time", "Baseline", "Ratio", "Must", "Aim")]
 
     def add(work: str, call: Call, other: str, baseline: Call, must: float, aim: float | None = None) -> None:

@@ -304,6 +304,8 @@ def test_rows_with_no_error_at_all_do_not_damp_the_others(combine):
     _, facts, _ = combine(CLEAN.assign(**{name: CLEAN[name].mask(exact, Y) for name in "abc"}))
     assert min([row["weight"] for row in facts["damped"]], default=1) > 0.1
     assert "damped in line 22 (by" in combine(CLEAN.assign(y=np.where(CLEAN.index == 20, 1e9, Y)))[2]
+    two = CLEAN.assign(y=np.select([CLEAN.index == 20, CLEAN.index == 40], [1e9, 1e6], Y))
+    assert "most of all line 22 (by" in combine(two)[2]
 
 
 def test_quantiles_come_out_in_order(combine):

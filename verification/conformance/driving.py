@@ -14,7 +14,7 @@ import numpy as np
 from ...core import HorizonWarning, InputError, Learner, RankOne, Setting
 from ...core.arrays import Array
 from ...core.losses import initial_weights
-from ..judges import Factory, Recording, numbers, predicted
+from ..judges import Factory, Recording, has_auxiliary, numbers, predicted
 from .cases import Case
 
 WAYS = {
@@ -146,7 +146,7 @@ def drive(factory: Factory, case: Case) -> Recording:
     quiet = setting.learner(factory, initial) if "unasked" in ways else None
     weights, buffer, t = np.empty((T + 1, *setting.shape)), np.empty(losses.size if "reused-buffer" in ways else 0), 0
     ours = isinstance(learner, Learner)
-    auxiliary = np.empty_like(weights) if ours and "auxiliary" in dir(learner) and "run" not in ways else None
+    auxiliary = np.empty_like(weights) if has_auxiliary(learner) and "run" not in ways else None
     returned, (changed, accepted, miscounted) = np.full(T, None), np.zeros((3, T))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HorizonWarning)

@@ -105,18 +105,12 @@ def _described(result: Verification, bad: int) -> str:
 def departure(result: Verification, bad: int) -> tuple[list[str], str]:
     """The name of what happened at the first bad round, if it accounts for the whole trace, and a sentence."""
     subject, rounds = result.subject, np.arange(result.rounds + 1)
+    found, small = None, math.prod(subject.losses.shape) <= _MOST_ENTRIES
     try:
         # Where the trace follows the stated model as closely, following another shows nothing.
-        small = math.prod(subject.losses.shape) <= _MOST_ENTRIES
-        found = (
-            bad > 1
-            and small
-            and not _follows(subject, rounds[:-1], rounds)
-            and (
-                _slip(subject, bad)
-                or (not (subject.setting.matrix or subject.setting.traits.blocks) and _epsilon(subject, bad))
-            )
-        )
+        if bad > 1 and small and not _follows(subject, rounds[:-1], rounds):
+            plain = not (subject.setting.matrix or subject.setting.traits.blocks)
+            found = _slip(subject, bad) or (_epsilon(subject, bad) if plain else None)
         return ([found[0]], found[1]) if found else ([], _described(result, bad))
     except np.linalg.LinAlgError:
         return [], ""

@@ -7,7 +7,7 @@ from .engine import Judges, judge, judge_run, silent
 from .ledger import CERTIFICATE, FREE_RUN, INTERFACE, ORACLE, REPLAY, RIVALS, THEOREM, Failure
 from .precision import DOUBLE, FULL_DIGITS, MOST_ABSOLUTE, Precision
 from .readings import FIRST_ROW, SAVINGS, Reading
-from .recording import Factory, Recording, numbers, predicted, record
+from .recording import Factory, Recording, has_auxiliary, numbers, predicted, record
 from .result import Verification
 from .scan import Progress, Subject
 from .tolerances import MOST_DRIFT, ROUNDINGS, Rounding

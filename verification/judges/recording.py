@@ -65,6 +65,11 @@ def predicted(learner: Any, setting: Setting, t: int) -> Array:
     return w
 
 
+def has_auxiliary(learner: Any) -> bool:
+    """`hasattr` alone would take a property that crashes for none, and `dir` alone would miss one that is delegated."""
+    return isinstance(learner, Learner) and ("auxiliary" in dir(learner) or hasattr(learner, "auxiliary"))
+
+
 def _differ(a: Array, b: Array) -> Array | float:
     return 0.0 if np.array_equal(a, b) else np.abs(np.nan_to_num(a) - np.nan_to_num(b)).reshape(len(a), -1).max(1)
 
@@ -77,7 +82,7 @@ def record(factory: Factory | None, setting: Setting, losses: Rows, initial: Arr
     """
     T, learner = losses.shape[0], setting.learner(factory or fast, initial)
     ours, twin, shape = isinstance(learner, Learner), None, (T + 1, *setting.shape)
-    optimistic = setting.traits.optimistic and ours and "auxiliary" in dir(learner)  # hasattr would hide a crash
+    optimistic = setting.traits.optimistic and has_auxiliary(learner)
     weights, auxiliary = spool.table(shape), spool.table(shape) if optimistic else None
     returned, silent, faults = np.empty(T), False, defaultdict[str, Array](lambda: np.zeros(T))
     with warnings.catch_warnings():

@@ -1,6 +1,5 @@
 """One streaming pass over a trace: the certificate and the replay judge every round, and pick the oracle's."""
 
-import copy
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -123,7 +122,7 @@ class Scan:
                 _check_defined(stretch.lines[0], block.start)
             with np.errstate(all="ignore"):  # a wrong trace may hold anything; the ledger fails NaN
                 if careful is None and not self.bounded:  # the two agree for as long as the losses are in range
-                    (careful := copy.copy(rounding)).careful = True
+                    careful = rounding.carefully()
                 allowed = rounding.advance(stretch, extremes)
                 self._judge(block.start, stretch, allowed, careful.advance(stretch, extremes) if careful else allowed)
             del stretch  # so that the next block is written where this one lies, in cache

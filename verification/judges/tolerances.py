@@ -1,5 +1,6 @@
 """Every tolerance of a verdict, with its reason. docs/verification.md explains how they combine."""
 
+import copy
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..model import PLAYED, Model, Stretch, ends, norms
+from ..model import CRUSHING, ORDINARY, PLAYED, Model, Stretch, ends, norms
 from .precision import DOUBLE, Precision
 
 # A step rounds a handful of times: the cost, its exponential, a product, a scale.
@@ -23,8 +24,6 @@ MOST_EXACT_DRIFT = 1e-6  # for vectors in full float64
 FLOOR_RESOLUTION = 0.1
 WEIGHT_RESOLUTION = 0.01
 STATED_RESOLUTION = 0.1
-_CRUSHING = 1e3  # a cost so far above the least leaves nothing of any weight
-_ORDINARY = 16  # a rate or a cost up to this is one that any program may handle as it comes
 _LOG_2 = 0.7  # above any cost that Prod has in the paper
 
 
@@ -47,19 +46,24 @@ class Rounding:
     the first kind's allowance, and passes only within the `careful` kind's.
     """
 
-    def __init__(self, model: Model, precision: Precision, initial: Array, careful: bool = False) -> None:
+    def __init__(self, model: Model, precision: Precision, initial: Array) -> None:
         self.setting, self.least, self.precision = model.setting, model.least_weight, precision
-        self.floor, self.cost, self.careful = model.floor, model.cost, careful
+        self.floor, self.cost, self.careful = model.floor, model.cost, False
         self.depth = -math.log((self.least or 1 if initial.ndim == 2 else min(self.least or 1, initial.min())) + 1e-300)
         self.worst = self.squares = 0.0
+
+    def carefully(self) -> "Rounding":
+        """The careful kind's, from here on."""
+        (other := copy.copy(self)).careful = True
+        return other
 
     def _careful_costs(self, stretch: Stretch) -> Array:
         """Of the experts whose weights show. In float32, a program takes off what is common to them first."""
         line = stretch.lines[0]
         g, logs = -line.factors.log, stretch.paths[line.origin].log[1:]
-        shown = logs > (math.log(self.least) + 1e-6 if self.least else -_CRUSHING)
+        shown = logs > (math.log(self.least) + 1e-6 if self.least else -CRUSHING)
         low, high = g.min(axis=1, where=shown, initial=np.inf), g.max(axis=1, where=shown, initial=-np.inf)
-        costs = np.maximum(high, -low) if self.precision.eps == DOUBLE else np.minimum(high - low, _ORDINARY)
+        costs = np.maximum(high, -low) if self.precision.eps == DOUBLE else np.minimum(high - low, ORDINARY)
         return np.asarray(costs.clip(0))
 
     def _costs(self, stretch: Stretch, extremes: Array | None) -> Array:
@@ -69,12 +73,12 @@ class Rounding:
             return norms(line.factors.log)
         extremes = ends(line.losses) if extremes is None or line.sizes is not None else extremes
         costs = norms(self.cost(extremes.T[: len(line.rates)], line.rates).log)  # a cost rises with the loss
-        if self.careful and (wild := costs > np.maximum(line.rates, _ORDINARY)).any():
+        if self.careful and (wild := costs > np.maximum(line.rates, ORDINARY)).any():
             costs = np.where(wild, self._careful_costs(stretch), costs)
-        if self.careful or (costs <= (most := np.maximum(line.rates, _CRUSHING))).all():
+        if self.careful or (costs <= (most := np.maximum(line.rates, CRUSHING))).all():
             return costs
         g, logs = -line.factors.log, stretch.paths[line.origin].log
-        lost = (np.maximum(logs[:-1], logs[1:]) < -10 * _CRUSHING) | bool(self.least)
+        lost = (np.maximum(logs[:-1], logs[1:]) < -10 * CRUSHING) | bool(self.least)
         return norms(np.where(lost, np.minimum(g, (g.min(axis=1) + most)[:, None]), g))
 
     def advance(self, stretch: Stretch, extremes: Array | None = None) -> Allowance:
@@ -84,7 +88,7 @@ class Rounding:
         costs = self._costs(stretch, extremes)  # Prod's is steep near its end, and so is what rounding does to it
         steep = np.expm1(costs) if self.setting.traits.prod else costs
         # A large rate on small losses is the same run as a small rate on large ones, and excuses no more.
-        rates = np.maximum(np.minimum(line.rates, _ORDINARY), np.where(costs > _LOG_2, steep, costs))
+        rates = np.maximum(np.minimum(line.rates, ORDINARY), np.where(costs > _LOG_2, steep, costs))
         if line.sizes is not None:
             rates = line.careful if self.careful and line.careful is not None else line.sizes
         rates = np.append(rates[:1] if len(rates) else 0, rates)

@@ -4,7 +4,7 @@ It is a third reading of the paper, and imports neither `reference` nor `fast`."
 from .algebra import Points, distances, inner, norms, scaled, spectra, spectral
 from .blocks import CONSTANTS, MASTER_CONSTANT, ROWS, TIE, Blocks, ensemble
 from .extremes import MOST, bits, ends, ends_of, largest, number
-from .orders import AUXILIARY, PLAYED, SHOWN, Line, Stretch, descent, mirror, optimistic
+from .orders import AUXILIARY, CRUSHING, ORDINARY, PLAYED, SHOWN, Line, Stretch, descent, mirror, optimistic
 from .parts import clip, linear, normalise, prod, share
 from .rates import Doubling, complexity
 from .run import Model, Run, exact_weights

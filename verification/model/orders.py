@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 # The names of paths. SHOWN is what a wrong program writes down, where that is not what it plays.
 PLAYED, AUXILIARY, SHOWN = "weights", "auxiliary weights", "shown"
-_COMMON, _LOST = 16, 1000  # costs: one that is worth taking off all experts, and one that leaves nothing of a weight
+CRUSHING = 1e3  # a cost so far above the least leaves nothing of any weight
+ORDINARY = 16  # a rate or a cost up to this is one that any program may handle as it comes
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +61,9 @@ def leader(run: "Run", path: str, losses: Array, rates: Array) -> Line:
     totals = run.totals + np.concatenate([0 * run.last, losses - losses.min(axis=1, keepdims=True)]).cumsum(axis=0)
     totals -= totals.min(axis=1, keepdims=True)
     size, rate = np.abs(losses), np.maximum(rates[1:], rates[:-1])
-    common = (size.min(axis=1) * rate > _COMMON) & (run.rule.eps > 1e-10)
+    common = (size.min(axis=1) * rate > ORDINARY) & (run.rule.eps > 1e-10)
     spent = np.where(common[:, None], losses - losses.min(axis=1, keepdims=True), size)
-    shown = totals[1:] * rates[1:, None] < _LOST
+    shown = totals[1:] * rates[1:, None] < CRUSHING
     reach = run.reach + np.array([size.max(axis=1), (spent * shown).max(axis=1)]).cumsum(axis=1)
     run.totals, run.reach = totals[-1], reach[:, -1:] if len(losses) else run.reach
     line = run.line(path, path, np.diff(totals * rates[:, None], axis=0), rates[1:] * 0 + 1)
