@@ -4,6 +4,6 @@
 judge of one by the other, and `bestexpert.forecasts` combines real forecasts. Import the one you need.
 """
 
-from .core import HorizonWarning, InputError, OracleError, RankOne, TooLargeError, Trace
+from bestexpert.core import HorizonWarning, InputError, OracleError, RankOne, TooLargeError, Trace
 
 __all__ = ["HorizonWarning", "InputError", "OracleError", "RankOne", "TooLargeError", "Trace"]

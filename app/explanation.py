@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .core import OracleError, Setting, TooLargeError
-from .core.arrays import Array, Rows, blocks
-from .core.losses import checked, initial_weights
-from .fast.projection import scale
-from .reference.point import Point, apply
-from .reference.solver import Solved, check_size, solve
-from .verification.model import Model, Run
+from bestexpert.core import OracleError, Setting, TooLargeError
+from bestexpert.core.arrays import Array, Rows, blocks
+from bestexpert.core.losses import checked, initial_weights
+from bestexpert.fast.projection import scale
+from bestexpert.reference.point import Point, apply
+from bestexpert.reference.solver import Solved, check_size, solve
+from bestexpert.verification.model import Model, Run
 
 
 @dataclass(frozen=True, eq=False)

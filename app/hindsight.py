@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .core.arrays import Array
+from bestexpert.core.arrays import Array
+from bestexpert.verification import best_sequence
+
 from .forecasts.scoring import Score
-from .verification import best_sequence
 
 
 class Errors(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .core import Setting
-from .verification import Guarantee, Verification
-from .verification.judges import CERTIFICATE, FREE_RUN, ORACLE, REPLAY, RIVALS
+from bestexpert.core import Setting
+from bestexpert.verification import Guarantee, Verification
+from bestexpert.verification.judges import CERTIFICATE, FREE_RUN, ORACLE, REPLAY, RIVALS
 
 if TYPE_CHECKING:  # only `combine` should wait for these
     from .forecasts import Combiner

@@ -5,11 +5,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..core import Learner, Trace
-from ..core.arrays import Array, Rows, blocks
-from ..core.compiled import kernel
-from ..core.learner import WithNothing
-from ..core.losses import checked
+from bestexpert.core import Learner, Trace
+from bestexpert.core.arrays import Array, Rows, blocks
+from bestexpert.core.compiled import kernel
+from bestexpert.core.learner import WithNothing
+from bestexpert.core.losses import checked
+
 from . import steps
 from .exponential import exp
 from .vector import workspace

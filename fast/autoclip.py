@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
-from ..core.learner import WithNothing
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel
+from bestexpert.core.learner import WithNothing
+
 from . import steps
 from .adaptive import Adaptive, apart
 from .projection import bits, from_bits, project, scale

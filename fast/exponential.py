@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.compiled import kernel
+from bestexpert.core.compiled import kernel
 
 # log 2 in two parts. The first has 32 bits, so its product with n is exact.
 LOG2_HIGH = 0.6931471803691238

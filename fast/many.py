@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from numpy.typing import ArrayLike
 
-from ..core import InputError, Learner, Trace
-from ..core.setting import whole_number
+from bestexpert.core import InputError, Learner, Trace
+from bestexpert.core.setting import whole_number
 
 
 def run_many(

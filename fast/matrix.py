@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Learner, RankOne, Trace
-from ..core.arrays import Array, Rows, blocks
-from ..core.learner import WithFloor, WithFloorAndRate
-from ..core.losses import check_spectra, checked, symmetric
-from ..core.setting import MATRIX_TIE
+from bestexpert.core import Learner, RankOne, Trace
+from bestexpert.core.arrays import Array, Rows, blocks
+from bestexpert.core.learner import WithFloor, WithFloorAndRate
+from bestexpert.core.losses import check_spectra, checked, symmetric
+from bestexpert.core.setting import MATRIX_TIE
+
 from .projection import project
 
 _BLOCK_ENTRIES = 1 << 12  # so that a block's powers stay in cache

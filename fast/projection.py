@@ -5,8 +5,8 @@ The answer is w = max(floor, c p), for the one c at which it sums to 1.
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel
 
 
 @kernel(inline=True)

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel
+
 from . import steps
 from .projection import clip, scale
 

@@ -7,8 +7,9 @@ max(floor, c p), and it leaves the next p in place.
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel
+
 from .exponential import LOG2_HIGH, LOG2_LOW, exp, exp_near_zero, split
 from .projection import bits, from_bits
 

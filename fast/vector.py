@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import Learner, Trace
-from ..core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
-from ..core.learner import WithFloor, WithFloorAndRate, WithRate, WithShare
-from ..core.losses import checked
+from bestexpert.core import Learner, Trace
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+from bestexpert.core.learner import WithFloor, WithFloorAndRate, WithRate, WithShare
+from bestexpert.core.losses import checked
+
 from . import rounds
 from .steps import softmin
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.learner import WithNothing
+from bestexpert.core.arrays import Array
+from bestexpert.core.learner import WithNothing
+
 from . import steps
 from .learners import Descent
 from .point import Point

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ..core import Learner, OracleError, Trace
-from ..core.arrays import Array, Rows
-from ..core.learner import WithFloor, WithFloorAndRate, WithRate, WithShare
-from ..core.losses import checked
-from ..core.setting import MATRIX_TIE
+from bestexpert.core import Learner, OracleError, Trace
+from bestexpert.core.arrays import Array, Rows
+from bestexpert.core.learner import WithFloor, WithFloorAndRate, WithRate, WithShare
+from bestexpert.core.losses import checked
+from bestexpert.core.setting import MATRIX_TIE
+
 from . import steps
 from .point import Point, norm
 from .solver import check_size

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from bestexpert.core.arrays import Array
 
 
 def apply(function: Callable[[Array], Array], x: Array) -> Array:

@@ -6,7 +6,8 @@ Given matrices, it is the same line over the clipped spectraplex.
 
 import numpy as np
 
-from ..core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from .point import Point, apply, identity, spectrum
 from .solver import argmin
 

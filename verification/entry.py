@@ -8,10 +8,11 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import TooLargeError
-from ..core.arrays import Mapped, Rows
-from ..core.losses import check_all, checked, initial_weights, loss_table
-from ..core.spool import MOST_IN_MEMORY, as_array
+from bestexpert.core import TooLargeError
+from bestexpert.core.arrays import Mapped, Rows
+from bestexpert.core.losses import check_all, checked, initial_weights, loss_table
+from bestexpert.core.spool import MOST_IN_MEMORY, as_array
+
 from .diagnosis import Identification, conclude, identified
 from .judges import (
     SAVINGS,

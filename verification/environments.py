@@ -5,9 +5,10 @@ import copy
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import InputError, Learner
-from ..core.arrays import Array
-from ..core.setting import real_number, whole_number
+from bestexpert.core import InputError, Learner
+from bestexpert.core.arrays import Array
+from bestexpert.core.setting import real_number, whole_number
+
 from .model import norms
 
 __all__ = ["adversarial", "drifting", "matrix_drifting", "matrix_switching", "small_loss", "switching"]

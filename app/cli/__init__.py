@@ -8,7 +8,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..core import InputError, OracleError
+from bestexpert.core import InputError, OracleError
+
 from .console import BAD_INPUT, INCONCLUSIVE, tell
 from .parser import parser
 

@@ -3,11 +3,12 @@
 from argparse import Namespace
 from typing import Any
 
-from ..core import InputError
+from bestexpert.core import InputError
+from bestexpert.verification import audit
+from bestexpert.verification.judges import FIRST_ROW, SAVINGS
+from bestexpert.verification.model import SCHEDULE_NAME
+
 from ..files import check_outputs
-from ..verification import audit
-from ..verification.judges import FIRST_ROW, SAVINGS
-from ..verification.model import SCHEDULE_NAME
 from .console import progress
 from .inputs import arguments, read, read_initial, read_traces
 from .verdict import deliver

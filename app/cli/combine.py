@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+from bestexpert.core.setting import whole_number
+from bestexpert.verification import Verification, audit
+from bestexpert.verification.theory import DEFAULT_SEGMENTS
+
 from .. import summary
-from ..core import InputError
-from ..core.arrays import Array
-from ..core.setting import whole_number
 from ..files import Table, Wanted, check_outputs, prints, write_table
 from ..forecasts import Combiner
 from ..forecasts.book import Book, Outcome
 from ..forecasts.pool import RowError
 from ..forecasts.roles import UNASKED, Sheet
 from ..hindsight import Comparison, compare
-from ..verification import Verification, audit
-from ..verification.theory import DEFAULT_SEGMENTS
 from .console import DONE, columns, progress, show, show_json, tell
 from .inputs import arguments, names_in, read
 

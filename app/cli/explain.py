@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import fast, summary
-from ..core import InputError
-from ..core.losses import loss_table
+from bestexpert import fast, summary
+from bestexpert.core import InputError
+from bestexpert.core.losses import loss_table
+from bestexpert.verification.theory import choose
+
 from ..explanation import Argmin, argmins
 from ..files.read import listing
-from ..verification.theory import choose
 from .console import DONE, columns, show, show_json
 from .inputs import arguments, read_initial, read_losses
 

@@ -3,8 +3,9 @@
 import shlex
 from argparse import Namespace
 
+from bestexpert.verification import identify
+
 from ..files import check_outputs, prints
-from ..verification import identify
 from .console import DONE, FAIL, show, show_json, tell
 from .inputs import read_traces
 

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import ALGORITHMS, InputError
-from ..core.algorithms import DEFAULT
-from ..core.arrays import Array
+from bestexpert.core import ALGORITHMS, InputError
+from bestexpert.core.algorithms import DEFAULT
+from bestexpert.core.arrays import Array
+from bestexpert.verification.theory import Arguments
+
 from ..files import Dialect, Table, Wanted, read_table
 from ..files.read import listing
-from ..verification.theory import Arguments
 from .console import tell
 
 EXAMPLE = Path(__file__).parent.parent / "data" / "polls.csv"

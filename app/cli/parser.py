@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from importlib.metadata import version
 
-from ..core import ALGORITHMS
+from bestexpert.core import ALGORITHMS
 
 
 def _rate(text: str) -> float | str:

@@ -2,10 +2,11 @@
 
 from argparse import Namespace
 
-from .. import fast, summary
-from ..core.losses import loss_table
+from bestexpert import fast, summary
+from bestexpert.core.losses import loss_table
+from bestexpert.verification.theory import choose
+
 from ..files import check_outputs, prints, write_table
-from ..verification.theory import choose
 from .console import DONE, columns, show, show_json, tell
 from .inputs import arguments, read_initial, read_losses
 

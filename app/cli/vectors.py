@@ -3,8 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..core import ALGORITHMS
-from ..verification.conformance import SCHEMA, VERSION, write_vectors
+from bestexpert.core import ALGORITHMS
+from bestexpert.verification.conformance import SCHEMA, VERSION, write_vectors
+
 from .console import DONE, columns, progress, show, show_json
 
 

@@ -2,9 +2,10 @@
 
 from argparse import Namespace
 
+from bestexpert.verification import Verification
+
 from .. import summary
 from ..files import Table, prints
-from ..verification import Verification
 from .console import DONE, FAIL, INCONCLUSIVE, columns, show, show_json, tell
 
 

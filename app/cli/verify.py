@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 
+from bestexpert.verification import verify
+
 from ..files import check_outputs
-from ..verification import verify
 from .console import progress
 from .inputs import arguments, read_initial, read_losses
 from .verdict import deliver

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from typing import Any, NamedTuple
 
-from ..core import InputError, TooLargeError
+from bestexpert.core import InputError, TooLargeError
 
 # A table of text takes about ten times its size in memory. `.npy` is read in blocks and has no limit.
 MAX_TEXT_BYTES = 256 << 20

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core import InputError
+from bestexpert.core import InputError
+
 from .cells import Row
 from .values import is_date, is_missing, is_number, looks_numeric
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import InputError
-from ..core.arrays import LazyRows, Rows
+from bestexpert.core import InputError
+from bestexpert.core.arrays import LazyRows, Rows
 
 MAGIC = b"\x93NUMPY"
 

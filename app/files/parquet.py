@@ -4,7 +4,8 @@ import io
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
-from ..core import InputError
+from bestexpert.core import InputError
+
 from .cells import MAX_TEXT_BYTES, Row, as_text, too_large
 
 MAGIC = b"PAR1"

@@ -14,8 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import InputError
-from ..core.arrays import Rows
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Rows
+
 from . import layout, npy, parquet, times, values, workbook
 from .cells import MAX_TEXT_BYTES, Row, decode, text_rows, too_large
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from bestexpert.core.arrays import Array
 
 DAY = 86_400.0
 _EPOCH = date(1970, 1, 1).toordinal()

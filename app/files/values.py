@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..core import InputError
-from ..core.arrays import Array
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+
 from .times import read_times
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "-"})

@@ -8,7 +8,8 @@ import zipfile
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
-from ..core import InputError
+from bestexpert.core import InputError
+
 from .cells import MAX_TEXT_BYTES, Row, as_text, too_large
 
 MAGIC = b"PK\x03\x04"

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import InputError
-from ..core.arrays import Array
-from ..core.atomic import atomic, descriptor
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+from bestexpert.core.atomic import atomic, descriptor
+
 from . import parquet, workbook
 from .values import is_number
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import InputError
-from ..core.arrays import Array
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+
 from ..files.read import listing
 from . import resume
 from .panel import Panel, arranged

@@ -10,10 +10,11 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from ..core import InputError, Setting
-from ..core.algorithms import algorithm_named
-from ..core.setting import real_number, whole_number
-from ..verification.theory import Arguments, choose
+from bestexpert.core import InputError, Setting
+from bestexpert.core.algorithms import algorithm_named
+from bestexpert.core.setting import real_number, whole_number
+from bestexpert.verification.theory import Arguments, choose
+
 from . import frames, state
 from .book import Book, Outcome
 from .pool import Method, Pool, RowError

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..core.arrays import Array
+from bestexpert.core.arrays import Array
 
 WINDOW, LARGE, WILD, ALONE, LASTING = 50, 4, 16, 8, 2
 # The first rows have no past to be judged by. Until there are this many, they are judged together and learned anew.

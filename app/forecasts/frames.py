@@ -10,8 +10,9 @@ from typing import Any
 import narwhals.stable.v1 as nw
 import numpy as np
 
-from ..core import InputError
-from ..core.arrays import Array, real_array
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array, real_array
+
 from ..files.cells import as_text
 from ..files.times import DAY, read_times
 from .roles import UNASKED, Sheet, is_time

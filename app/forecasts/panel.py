@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import InputError
-from ..core.arrays import Array
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+
 from ..files.times import DAY, Times, read_times
 from .roles import HOURS, YEARS, Roles, Sheet
 from .series import HOUR, Rows

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import fast
-from ..core import InputError, Learner, Setting
-from ..core.arrays import Array
-from ..fast.vector import workspace
-from ..verification.theory import choose
+from bestexpert import fast
+from bestexpert.core import InputError, Learner, Setting
+from bestexpert.core.arrays import Array
+from bestexpert.fast.vector import workspace
+from bestexpert.verification.theory import choose
+
 from . import damping, rounds, tuning
 from .rounds import Halt, Plan, Room, Rules
 from .scoring import Score

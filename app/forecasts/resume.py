@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import InputError
-from ..core.arrays import Array
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+
 from ..files.times import DAY, first_out_of_order
 from .series import HOUR, Bookmark, Rows, Series, find, teaches
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core import InputError
-from ..core.arrays import Array
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+
 from ..files.cells import as_text
 from ..files.read import listing
 from ..files.times import read_times

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel
+
 from .scoring import ROUNDING, Score, slope, value
 from .tuning import step_grid, weigh
 

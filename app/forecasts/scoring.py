@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core import InputError
-from ..core.arrays import Array
-from ..core.compiled import part
-from ..core.setting import real_number
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import part
+from bestexpert.core.setting import real_number
 
 LossFunction: TypeAlias = Callable[[float, float], float]
 NAMES = ("square", "absolute", "percentage", "pinball")

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from .pool import Pool, Results, RowError, widened
 
 HOUR = 3600.0

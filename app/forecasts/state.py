@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import fast
-from ..core import InputError, Learner, Setting
-from ..core.arrays import Array
-from ..core.atomic import atomic
-from ..core.setting import real_number, whole_number
+from bestexpert import fast
+from bestexpert.core import InputError, Learner, Setting
+from bestexpert.core.arrays import Array
+from bestexpert.core.atomic import atomic
+from bestexpert.core.setting import real_number, whole_number
+
 from . import tuning
 from .book import Book
 from .pool import Method, Pool

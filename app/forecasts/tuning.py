@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import fast
-from ..core import Setting
-from ..core.arrays import Array
-from ..core.compiled import kernel
-from ..fast import rounds
-from ..fast.adaptive import adahedge_step, soft_leader
-from ..fast.steps import copy
+from bestexpert import fast
+from bestexpert.core import Setting
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel
+from bestexpert.fast import rounds
+from bestexpert.fast.adaptive import adahedge_step, soft_leader
+from bestexpert.fast.steps import copy
+
 from .scoring import ROUNDING
 
 # Only S/T enters an update, so the grid is of switches a round, and needs no end to the series.

@@ -17,13 +17,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bestexpert.core.atomic import atomic
+from bestexpert.verification import Identification, Verification
+from bestexpert.verification.judges import CERTIFICATE, FREE_RUN, ORACLE, REPLAY
+
 from .. import summary
-from ..core.atomic import atomic
 from ..files import Table
 from ..forecasts.book import Outcome
 from ..hindsight import Comparison
-from ..verification import Identification, Verification
-from ..verification.judges import CERTIFICATE, FREE_RUN, ORACLE, REPLAY
 from .plots import plot_errors, plot_rates, plot_regret, plot_weights, short
 from .timeline import Timeline, plot_forecast, plot_gains
 

@@ -9,12 +9,12 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import InputError
-from ..core.arrays import Array, Rows, blocks
-from ..core.losses import as_rows
-from ..verification import Guarantee, Verification
-from ..verification.judges import CERTIFICATE
-from ..verification.model import mirror
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array, Rows, blocks
+from bestexpert.core.losses import as_rows
+from bestexpert.verification import Guarantee, Verification
+from bestexpert.verification.judges import CERTIFICATE
+from bestexpert.verification.model import mirror
 
 POINTS = 800
 _MOST_ROWS = 20

@@ -8,7 +8,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
-from ..core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from ..forecasts.panel import Panel
 from .plots import POINTS, legend
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Setting, TooLargeError
-from ...core.arrays import Array
+from bestexpert.core import Setting, TooLargeError
+from bestexpert.core.arrays import Array
+
 from ..point import Point, identity
 from . import simplex, spectraplex
 from .call import session

@@ -3,7 +3,8 @@
 import cvxpy as cp
 import numpy as np
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from ..point import Point, apply, identity
 from ..problems import Literal
 from .residual import Answer

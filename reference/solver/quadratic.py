@@ -18,7 +18,8 @@ import numpy as np
 from scipy.linalg.lapack import dgejsv
 from scipy.special import exprel
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from ..point import Point
 from ..problems import inner
 from .residual import Answer

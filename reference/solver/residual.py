@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import OracleError
-from ...core.arrays import Array
+from bestexpert.core import OracleError
+from bestexpert.core.arrays import Array
+
 from ..point import Point, apply, identity, norm
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from ..point import Point
 from .call import SCS, SCS_UNSCALED, answers, clarabel, compiled
 from .conic import Rescaled, Verbatim

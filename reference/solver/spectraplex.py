@@ -3,8 +3,9 @@
 import cvxpy as cp
 import numpy as np
 
-from ...core import OracleError
-from ...core.arrays import Array
+from bestexpert.core import OracleError
+from bestexpert.core.arrays import Array
+
 from ..point import Point, norm
 from .call import SCS_UNSCALED, answers, clarabel, compiled
 from .conic import Verbatim

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core import ALGORITHMS, Setting
-from ...core.arrays import Array
+from bestexpert.core import ALGORITHMS, Setting
+from bestexpert.core.arrays import Array
+
 from .. import environments
 
 

@@ -7,9 +7,10 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from ...core import InputError
-from ...core.algorithms import algorithm_named
-from ...core.setting import whole_number
+from bestexpert.core import InputError
+from bestexpert.core.algorithms import algorithm_named
+from bestexpert.core.setting import whole_number
+
 from ..diagnosis import UNKNOWN, diagnose
 from ..judges import Factory, Judges, Lost, Precision, Verification, judge_run, precisions, record, silent, spread
 from . import vectors

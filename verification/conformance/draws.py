@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import ALGORITHMS, Setting
-from ...core.algorithms import Algorithm
-from ...core.arrays import Array
+from bestexpert.core import ALGORITHMS, Setting
+from bestexpert.core.algorithms import Algorithm
+from bestexpert.core.arrays import Array
+
 from .. import environments
 from .cases import Case
 

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import HorizonWarning, InputError, Learner, RankOne, Setting
-from ...core.arrays import Array
-from ...core.losses import initial_weights
+from bestexpert.core import HorizonWarning, InputError, Learner, RankOne, Setting
+from bestexpert.core.arrays import Array
+from bestexpert.core.losses import initial_weights
+
 from ..judges import Factory, Recording, has_auxiliary, numbers, predicted
 from .cases import Case
 

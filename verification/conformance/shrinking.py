@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Setting
+from bestexpert.core import Setting
+
 from .cases import Case
 from .driving import WAYS
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import InputError, OracleError
-from ...core.arrays import Array
-from ...core.atomic import atomic
+from bestexpert.core import InputError, OracleError
+from bestexpert.core.arrays import Array
+from bestexpert.core.atomic import atomic
+
 from ..diagnosis import CATALOGUE
 from ..entry import audit
 from ..judges import Progress, silent

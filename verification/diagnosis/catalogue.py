@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core import ALGORITHMS, Setting
-from ...core.algorithms import Algorithm
+from bestexpert.core import ALGORITHMS, Setting
+from bestexpert.core.algorithms import Algorithm
+
 from ..model import (
     Blocks,
     Doubling,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...core.arrays import Array, blocks
+from bestexpert.core.arrays import Array, blocks
+
 from ..judges import DOUBLE, MOST_DRIFT, RIVALS, ROUNDINGS, Failure, Precision, Rounding, Subject
 from ..model import Model, Points
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from ..judges import CERTIFICATE, MOST_DRIFT, Rounding, Subject, Verification
 from .catalogue import changed
 from .fitting import Fit

@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Array, blocks
+from bestexpert.core.arrays import Array, blocks
+
 from ..judges import MOST_DRIFT, Rounding, Subject
 from ..model import Model
 

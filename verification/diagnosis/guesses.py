@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import ALGORITHMS, InputError
-from ...core.arrays import Array, Mapped, Rows, blocks
-from ...core.losses import as_rows
+from bestexpert.core import ALGORITHMS, InputError
+from bestexpert.core.arrays import Array, Mapped, Rows, blocks
+from bestexpert.core.losses import as_rows
+
 from ..judges import FIRST_ROW, Reading
 from ..model import inner, spectra, spectral
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import ALGORITHMS
-from ...core.arrays import Array, blocks
-from ...core.losses import as_rows
+from bestexpert.core import ALGORITHMS
+from bestexpert.core.arrays import Array, blocks
+from bestexpert.core.losses import as_rows
+
 from ..judges import SAVINGS, Verification
 from ..model import Schedule
 from .catalogue import CATALOGUE, RESTATED

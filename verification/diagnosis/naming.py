@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import blocks
+from bestexpert.core.arrays import blocks
+
 from ..judges import CERTIFICATE, DOUBLE, INTERFACE, REPLAY, RIVALS, Subject, Verification
 from ..model import Model
 from .catalogue import CATALOGUE, FITTED, bugs_of, changed

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import ALGORITHMS, InputError, Setting
-from ...core.arrays import Array
-from ...core.losses import initial_weights
+from bestexpert.core import ALGORITHMS, InputError, Setting
+from bestexpert.core.arrays import Array
+from bestexpert.core.losses import initial_weights
+
 from ..judges import FIRST_ROW, Judges, Verification, judge
 from ..model import Model, Variant
 from .catalogue import changed

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.compiled import part
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import part
+
 from ..model import AUXILIARY, PLAYED, SHOWN, Points, Run, Stretch, clip, descent, matrix_step, normalise, optimistic
 
 Order = Callable[[Run, Array], Stretch]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
 
 Indices = NDArray[np.intp]
 WILD = 1e100  # no weight so large, or NaN, is put to any other condition

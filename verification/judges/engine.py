@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core import InputError, Setting
-from ...core.arrays import Array, Rows
-from ...core.losses import initial_weights
-from ...core.setting import whole_number
+from bestexpert.core import InputError, Setting
+from bestexpert.core.arrays import Array, Rows
+from bestexpert.core.losses import initial_weights
+from bestexpert.core.setting import whole_number
+
 from ..model import Model
 from .precision import DOUBLE, FULL_DIGITS, Precision, infer
 from .recording import Recording
@@ -48,7 +49,7 @@ class Judges:
         else:
             budget = whole_number(self.oracle_rounds, "oracle_rounds, unless 'all',", least=0)
         if budget:
-            from ...reference.solver import check_size  # CVXPY takes a second to import
+            from bestexpert.reference.solver import check_size  # CVXPY takes a second to import
 
             check_size(setting)
         elif self.scheduler is not None:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.compiled import kernel
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel
+
 from .claims import Indices, Measure
 
 CERTIFICATE, REPLAY, ORACLE, FREE_RUN = "certificate", "replay", "oracle", "oracle free run"

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from ... import reference
-from ...core import OracleError, Setting
-from ...core.arrays import Array
-from ...core.losses import checked
-from ...reference import steps
-from ...reference.point import Point, apply
+from bestexpert import reference
+from bestexpert.core import OracleError, Setting
+from bestexpert.core.arrays import Array
+from bestexpert.core.losses import checked
+from bestexpert.reference import steps
+from bestexpert.reference.point import Point, apply
+
 from ..model import Points
 from . import tolerances
 from .claims import Measure

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core import InputError
-from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+from bestexpert.core import InputError
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+
 from ..model import ends
 
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import InputError
-from ...core.arrays import Array, Mapped, Rows, blocks, real_array
-from ...core.losses import as_rows, initial_weights, loss_table
+from bestexpert.core import InputError
+from bestexpert.core.arrays import Array, Mapped, Rows, blocks, real_array
+from bestexpert.core.losses import as_rows, initial_weights, loss_table
+
 from ..model import Model, Variant, spectra, spectral
 from ..theory import Choice, choose
 from .precision import Precision, infer, parse

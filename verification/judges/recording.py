@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ... import fast
-from ...core import HorizonWarning, InputError, Learner, Setting, spool
-from ...core.arrays import Array, Rows, blocks, real_array
+from bestexpert import fast
+from bestexpert.core import HorizonWarning, InputError, Learner, Setting, spool
+from bestexpert.core.arrays import Array, Rows, blocks, real_array
+
 from ..model import inner, norms
 from .claims import Measure
 from .ledger import INTERFACE, Ledger

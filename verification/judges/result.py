@@ -4,8 +4,9 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from ...core import Setting
-from ...core.arrays import Rows
+from bestexpert.core import Setting
+from bestexpert.core.arrays import Rows
+
 from ..theory import Guarantee
 from .ledger import CERTIFICATE, FREE_RUN, ORACLE, REPLAY, Failure, Ledger
 from .precision import Precision

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import InputError, Setting
-from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
-from ...core.losses import bounded, checked
-from ...core.spool import MOST_IN_MEMORY
+from bestexpert.core import InputError, Setting
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+from bestexpert.core.losses import bounded, checked
+from bestexpert.core.spool import MOST_IN_MEMORY
+
 from ..model import AUXILIARY, PLAYED, Line, Model, Points, Run, Stretch, ends, inner, norms, spectra
 from . import simplex, spectraplex
 from .claims import WILD, Indices, Measure

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Array, aligned
-from ...core.compiled import kernel, part
+from bestexpert.core.arrays import Array, aligned
+from bestexpert.core.compiled import kernel, part
+
 from ..model import MOST, Points, bits, ends_of, largest, number
 from .claims import Indices, Measure, blur
 from .precision import Precision

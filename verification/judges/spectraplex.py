@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from ..model import Points, norms, spectral
 from .claims import WILD, Measure, blur
 from .precision import Precision

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from ..model import CRUSHING, ORDINARY, PLAYED, Model, Stretch, ends, norms
 from .precision import DOUBLE, Precision
 

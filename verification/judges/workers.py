@@ -7,7 +7,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecut
 from contextlib import suppress
 from typing import Any
 
-from ...core import InputError
+from bestexpert.core import InputError
+
 from .scan import Progress
 
 CONNECT_SECONDS = 10

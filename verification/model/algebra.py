@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from .extremes import ends
 
 DIGITS = 50

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from .algebra import Points, exp, inner, log, norms, spectra
 from .orders import PLAYED, Line, Stretch
 from .spaces import vector_walk

@@ -6,8 +6,8 @@ before them as signed ones, both times in order of size.
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.compiled import kernel, part
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import kernel, part
 
 MOST = 2**63 - 1
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.arrays import Array
+from bestexpert.core.arrays import Array
+
 from .algebra import Points
 
 if TYPE_CHECKING:

@@ -1,8 +1,9 @@
 """Costs and projections. A cost turns rows of losses and their rates into factors exp(-g). A projection turns one
 row of positive numbers into weights, in place; it runs compiled on floats, and as it stands on 50-digit numbers."""
 
-from ...core.arrays import Array
-from ...core.compiled import part
+from bestexpert.core.arrays import Array
+from bestexpert.core.compiled import part
+
 from .algebra import OneLess, Points, log, scaled, spectral
 
 

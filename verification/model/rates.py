@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core import Setting
-from ...core.arrays import Array
-from ...core.setting import MATRIX_TIE
+from bestexpert.core import Setting
+from bestexpert.core.arrays import Array
+from bestexpert.core.setting import MATRIX_TIE
+
 from .algebra import exp, log, norms
 from .variants import Schedule
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Setting
-from ...core.arrays import Array
-from ...core.losses import initial_weights
+from bestexpert.core import Setting
+from bestexpert.core.arrays import Array
+from bestexpert.core.losses import initial_weights
+
 from . import parts
 from .algebra import Points, log, precise
 from .blocks import ensemble

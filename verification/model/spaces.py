@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Array, aligned
-from ...core.compiled import kernel
+from bestexpert.core.arrays import Array, aligned
+from bestexpert.core.compiled import kernel
+
 from .algebra import Points, eigh, exp, log
 
 Projection: TypeAlias = Callable[[Array, float], None] | None

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core import InputError, Setting
-from ...core.arrays import Array, real_array
+from bestexpert.core import InputError, Setting
+from bestexpert.core.arrays import Array, real_array
 
 # Each name's multiplier in round t, and how it reads. "NAME+1" puts t + 1 for t. Nothing is evaluated.
 SCHEDULES = {

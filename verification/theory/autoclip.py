@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, Rows, blocks
+from bestexpert.core.arrays import Array, Rows, blocks
+
 from ..model import CONSTANTS, MASTER_CONSTANT, ROWS, TIE, Model, Run, inner, spectra
 from .lemmas import Slack
 

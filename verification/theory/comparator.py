@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.arrays import BLOCK_ENTRIES, Array, Rows, aligned, blocks
-from ...core.compiled import kernel
-from ...core.losses import check_all, checked, loss_table
-from ...core.setting import whole_number
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, aligned, blocks
+from bestexpert.core.compiled import kernel
+from bestexpert.core.losses import check_all, checked, loss_table
+from bestexpert.core.setting import whole_number
+
 from ..model import bits, number
 from . import matrix_comparator
 

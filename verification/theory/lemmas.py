@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import fast
-from ...core import Setting
-from ...core.algorithms import Algorithm
-from ...core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
-from ...core.compiled import kernel, part
+from bestexpert import fast
+from bestexpert.core import Setting
+from bestexpert.core.algorithms import Algorithm
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+from bestexpert.core.compiled import kernel, part
+
 from ..model import Model, Run, ends, ends_of, inner, norms, spectra, spectral
 
 # Lemma 8 holds for any two rounds. Each round is paired with this many evenly spaced ones.

@@ -7,8 +7,8 @@ cannot win is passed over. The result is exact.
 
 import numpy as np
 
-from ...core import TooLargeError
-from ...core.arrays import Array
+from bestexpert.core import TooLargeError
+from bestexpert.core.arrays import Array
 
 # Each keeps the work under about a minute. One segment needs no search, and has no limit.
 MAX_ROUNDS = 5000

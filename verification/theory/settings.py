@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
-from ...core import InputError, Setting
-from ...core.algorithms import DEFAULT, algorithm_named
-from ...core.arrays import Rows
-from ...core.setting import real_number, whole_number
+from bestexpert.core import InputError, Setting
+from bestexpert.core.algorithms import DEFAULT, algorithm_named
+from bestexpert.core.arrays import Rows
+from bestexpert.core.setting import real_number, whole_number
+
 from ..model import complexity
 from .theorems import rate_for, tuned_rate
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import ALGORITHMS, InputError, Setting
-from ...core.arrays import BLOCK_ENTRIES, Array, Mapped, Rows, blocks, real_array
-from ...core.losses import checked, loss_table
+from bestexpert.core import ALGORITHMS, InputError, Setting
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Mapped, Rows, blocks, real_array
+from bestexpert.core.losses import checked, loss_table
+
 from ..model import Model, complexity, distances, inner, largest, norms, spectra
 from . import autoclip
 from .comparator import BestSequence, best_of_valid, sized
