@@ -16,8 +16,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 @cache
 def _digest(folder: Path) -> str:
-    """Of this folder's sources, and those of `fast/` and of a `model/` beside it, whose kernels others call."""
-    folders = folder, folder.parent / "model", Path(__file__).parent.parent / "fast"
+    """Of this folder's sources, and those of `fast/` and of a `screen/` beside it, whose kernels others call."""
+    folders = folder, folder.parent / "screen", Path(__file__).parent.parent / "fast"
     sources = [Path(__file__), *(path for each in folders for path in sorted(each.glob("*.py")))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 

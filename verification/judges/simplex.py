@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from bestexpert.core.arrays import Array, aligned
 from bestexpert.core.compiled import kernel, part
 
-from ..model import MOST, Points, bits, ends_of, largest, number
+from ..model import Points, largest
+from ..screen import MOST, bits, ends_of, number
 from .claims import Indices, Measure, blur
 from .precision import Precision
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from bestexpert.core.arrays import Array
 
-from .extremes import ends
-
 DIGITS = 50
 
 
@@ -55,6 +53,15 @@ def spectra(rows: Array) -> Array:
     return np.asarray(rows if rows.ndim == 2 else eigh(rows)[0] if rows.dtype == object else np.linalg.eigvalsh(rows))
 
 
+def ends(rows: Array) -> Array:
+    """Each row's least entry, and below them each row's largest."""
+    return np.array([rows.min(axis=1), rows.max(axis=1)])
+
+
+def largest(rows: Array) -> Array:
+    return np.asarray(rows.max(axis=1))
+
+
 def norms(rows: Array) -> Array:
     """Each row's sup-norm, or its spectral norm."""
     return np.asarray(np.abs(ends(spectra(rows))).max(axis=0))
@@ -62,7 +69,7 @@ def norms(rows: Array) -> Array:
 
 def distances(a: Array, b: Array) -> Array:
     """`norms(a - b)`."""
-    return np.asarray(np.abs(ends(a, b)).max(axis=0)) if a.ndim == 2 else norms(a - b)
+    return norms(a - b)
 
 
 def inner(a: Array, b: Array) -> Array:

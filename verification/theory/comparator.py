@@ -19,7 +19,7 @@ from bestexpert.core.compiled import kernel
 from bestexpert.core.losses import check_all, checked, loss_table
 from bestexpert.core.setting import whole_number
 
-from ..model import bits, number
+from ..screen import bits, number
 from . import matrix_comparator
 
 

@@ -19,7 +19,8 @@ from bestexpert.core.algorithms import Algorithm
 from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
 from bestexpert.core.compiled import kernel, part
 
-from ..model import Model, Run, ends, ends_of, inner, norms, spectra, spectral
+from ..model import Model, Run, ends, inner, norms, spectra, spectral
+from ..screen import ends_of
 
 # Lemma 8 holds for any two rounds. Each round is paired with this many evenly spaced ones.
 _ANCHORS = 8

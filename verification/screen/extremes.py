@@ -7,7 +7,7 @@ before them as signed ones, both times in order of size.
 import numpy as np
 
 from bestexpert.core.arrays import Array
-from bestexpert.core.compiled import kernel, part
+from bestexpert.core.compiled import part
 
 MOST = 2**63 - 1
 
@@ -31,23 +31,3 @@ def ends_of(row: Array, other: Array, less: bool) -> tuple[float, float]:
         low, high, unsigned = min(low, word), max(high, word), max(unsigned, np.uint64(word))
     least = number(np.int64(unsigned) if low < 0 else low)
     return least, least if least != least else number(high if high >= 0 else low)
-
-
-@kernel()
-def _ends(rows: Array, others: Array, out: Array) -> None:
-    for t in range(len(rows)):
-        out[0, t], out[1, t] = ends_of(rows[t], others[t], True) if len(others) else ends_of(rows[t], rows[t], False)
-
-
-def ends(rows: Array, less: Array | None = None) -> Array:
-    """Each row's least entry, and its largest, which is NaN if any is; or those of `rows - less`."""
-    if rows.dtype != np.float64 or (less is not None and less.shape != rows.shape):
-        rows = rows if less is None else rows - less
-        return np.array([rows.min(axis=1), rows.max(axis=1)])
-    rows, out = np.ascontiguousarray(rows), np.empty((2, len(rows)))
-    _ends(rows, rows[:0] if less is None else np.ascontiguousarray(less, np.float64), out)
-    return out
-
-
-def largest(rows: Array) -> Array:
-    return np.asarray(ends(rows)[1])
