@@ -1,6 +1,7 @@
 """Judging a learner or a trace, and checking the paper's claims on a run."""
 
 from . import environments
+from .certificate import Certificate, Condition, certify
 from .conformance import Checked, LearnerCheckError, check_learner
 from .diagnosis import Identification, Match
 from .entry import audit, check_lemmas, identify, verify
@@ -19,7 +20,9 @@ from .theory import (
 
 __all__ = [
     "BestSequence",
+    "Certificate",
     "Checked",
+    "Condition",
     "Failure",
     "Guarantee",
     "Identification",
@@ -30,6 +33,7 @@ __all__ = [
     "Verification",
     "audit",
     "best_sequence",
+    "certify",
     "check_learner",
     "check_lemmas",
     "check_theorem",

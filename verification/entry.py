@@ -8,46 +8,41 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bestexpert.core import TooLargeError
 from bestexpert.core.arrays import Mapped, Rows
 from bestexpert.core.losses import check_all, checked, initial_weights, loss_table
-from bestexpert.core.spool import MOST_IN_MEMORY, as_array
+from bestexpert.core.spool import MOST_IN_MEMORY
 
 from .diagnosis import Identification, conclude, identified
+from .guarantees import add_lemmas, add_theorem
 from .judges import (
     SAVINGS,
-    THEOREM,
     Factory,
     Judges,
-    Measure,
-    Precision,
     Progress,
     Reading,
+    Stated,
     Subject,
     Verification,
     judge,
     judge_run,
-    precisions,
     record,
     silent,
 )
-from .model import Model
-from .theory import Arguments, Choice, Slack, Trajectory, autoclip, check_theorem, choose, slacks
+from .model import model_of
+from .rounding import Precision, infer, parse
+from .theory import Arguments, Choice, Slack, Trajectory, autoclip, choose, slacks
 
-# T*K*S at which the best sequence takes about a minute. A verdict does not wait longer for its regret.
-_MOST_COMPARATOR_WORK = 5e10
 # Losses so short that rounding would move a weight by more than this a step are taken to be exact.
 _MOST_LOSS_ROUNDING = 1e-4
-_HAIR = 0.01  # of a typical weight
+# A trace has no other schedule if it follows the stated algorithm for so many rounds, or stays within this part of a
+# typical weight.
+_LONG_AGREEMENT = 20
+_HAIR = 0.01
 
 
-class Stated(Arguments, total=False):
-    """What can be said of another program beside its arguments. A schedule is a name, or one value a round."""
+class StatedAndSaved(Stated, total=False):
+    """What can be said of another program: its arguments, and the ways in which it saved its run."""
 
-    eta_schedule: ArrayLike | str | None
-    alpha_schedule: ArrayLike | str | None
-    form: str | None
-    share_over_k: bool
     gains: bool
     last_row: bool
     after_update: bool
@@ -69,30 +64,32 @@ def verify(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = silent,
+    screen: bool = True,
     **arguments: Unpack[Arguments],
 ) -> Verification:
     """Run the fast path, or `learner(K, **keywords)`, on `losses` and judge every round.
 
-    `oracle_rounds` is a number, "all", or 0 for the certificate and the replay alone.
+    `oracle_rounds` is a number, "all", or 0 for the certificate and the replay alone. With `screen=False`, plain
+    NumPy judges even a large table.
     """
     table = loss_table(losses)
-    choice, judges = choose(algorithm, table, arguments), Judges(oracle_rounds, True, jobs, scheduler, progress)
+    choice = choose(algorithm, table, arguments)
     setting = choice.setting
-    judges.budget(setting, table.shape[0])
-    stated = None if precision is None else precisions.parse(precision)
-    valid, start = _valid(table, choice), None if initial is None else initial_weights(setting, initial)
+    judges = Judges(oracle_rounds, free_run=True, jobs=jobs, scheduler=scheduler, progress=progress)
+    judges.budget(setting, table.shape[0])  # refuses an oracle that is too large before the learner runs
+    if precision is not None:
+        held_to = parse(precision)
+    else:  # the fast path is held to float64 itself, and anyone else's precision is inferred
+        held_to = None if learner else Precision()
+    valid = _valid(table, choice)
+    start = None if initial is None else initial_weights(setting, initial)
+
     run = record(learner, setting, valid, start)
-    # The fast path is held to float64 itself; anyone else's precision is inferred.
-    result = judge_run(run, setting, valid, start, stated or (None if learner else Precision()), judges)
+    result = judge_run(run, setting, valid, start, held_to, judges, screen)
     conclude(result)
-    _add_theory(result, choice, regret=True)
-    if result.guarantee and result.precision.exact:
-        found = result.guarantee.lemmas + slacks(Trajectory(setting, valid, run.weights, run.auxiliary, start))
-        result.guarantee = replace(result.guarantee, lemmas=found)
-        # A lemma reads the next round's weights, so that is the row that it convicts.
-        for slack in (slack for slack in found if not slack.holds):
-            measure = Measure(slack.name, np.array([-slack.least]), np.array([slack.tolerance]))
-            result.ledger.record(THEOREM, np.array([slack.round]), measure)
+    add_theorem(result, choice, regret=True)
+    if result.precision.exact:
+        add_lemmas(result, Trajectory(setting, valid, run.weights, run.auxiliary, start))
     return result
 
 
@@ -110,43 +107,43 @@ def audit(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = silent,
-    **arguments: Unpack[Stated],
+    screen: bool = True,
+    **arguments: Unpack[StatedAndSaved],
 ) -> Verification:
     """Judge the weights that another program played: row t before loss t. The fast path has no part in it.
 
     The losses may be any for which the update is defined. `precision` is inferred unless given. With `regret`, the
-    result also has a `guarantee`. `prior`, the schedules and the ways of saving are the command's flags.
+    result also has a `guarantee`. `prior`, the schedules and the ways of saving are the command's flags. With
+    `screen=False`, plain NumPy judges even a large table.
     """
     saving = {name: arguments.pop(name, False) for name in SAVINGS}  # type: ignore[misc]
     reading = Reading.of(losses, weights, auxiliary, precision, **saving)
-    subject, choice = reading.stated(algorithm, initial, prior, **arguments)
-    judges = Judges(oracle_rounds, False, jobs, scheduler, progress)
+    subject, choice = reading.stated(algorithm, initial, prior, **arguments)  # type: ignore[misc]
+    subject = replace(subject, screen=screen)
+    judges = Judges(oracle_rounds, jobs=jobs, scheduler=scheduler, progress=progress)
+
     result = judge(subject, judges)
     if result.failure and precision is None:
         result = _allowing_for_rounded_losses(subject, judges, result)
-    result.stated = [
-        *subject.model.variant.phrases(choice.setting),
-        *["a prior"] * (prior is not None),
-        *map(SAVINGS.__getitem__, reading.saving),
-    ]
-    restatable = conclude(result)
-    _add_theory(result, choice, regret)
-    if restatable and auxiliary is None:
-        # A trace that follows the stated algorithm for long, or stays within a hair of it, has no schedule.
-        near = (result.first_bad_round or 0) >= 20 or (result.distance or 0) * result.setting.experts < _HAIR
-        for match in identified(losses, weights, precision, 1 if near else 3, False).matches[:1]:
-            result.suggested_flags = match.flags[:-1]
-            known = f"{result.diagnosis} " * bool(result.bugs)
-            result.diagnosis = (
-                f"{known}The trace is that of {match.description}. Audit it with {shlex.join(match.flags[:-1])}."
-            )
+    result.stated = subject.model.variant.phrases(choice.setting)
+    if prior is not None:
+        result.stated.append("a prior")
+    result.stated += [SAVINGS[name] for name in reading.saving]
+    other_flags_may_pass = conclude(result)
+    add_theorem(result, choice, regret)
+    if other_flags_may_pass and auxiliary is None:
+        _suggest_flags(result, losses, weights, precision)
     return result
 
 
 def identify(losses: ArrayLike | Rows, weights: ArrayLike | Rows, *, precision: str | None = None) -> Identification:
-    """Which algorithm played these weights, with which settings and which way of saving. A match is listed only if
-    `audit` passes with its keywords. With none, the result has the nearest, and what is known of the departure."""
-    check_all(table := loss_table(losses), bounded=False)
+    """Which algorithm played these weights, with which settings and which way of saving.
+
+    A match is listed only if `audit` passes with its keywords. With none, the result has the nearest algorithm, and
+    what is known of the departure.
+    """
+    table = loss_table(losses)
+    check_all(table, bounded=False)
     return identified(table, weights, precision)
 
 
@@ -156,72 +153,62 @@ def check_lemmas(
     """The slack of each lemma that the algorithm's proof uses, along the fast path's or `learner`'s run."""
     table = loss_table(losses)
     choice = choose(algorithm, table, arguments)
-    setting, valid = choice.setting, _valid(table, choice)
-    if setting.traits.blocks:
-        return autoclip.bounds(Model.of(setting), valid, 1).lemmas
-    run = record(learner, setting, valid)
-    return slacks(Trajectory(setting, valid, run.weights, run.auxiliary))
+    valid = _valid(table, choice)
+    if choice.setting.traits.blocks:
+        return autoclip.bounds(model_of(choice.setting), valid, 1).lemmas
+    run = record(learner, choice.setting, valid)
+    return slacks(Trajectory(choice.setting, valid, run.weights, run.auxiliary))
 
 
 def _valid(table: Rows, choice: Choice) -> Rows:
     """Refuse a bad loss before any work. Only matrices are changed by the check, which takes their rounding out."""
-    if len(table.shape) == 3:
-        return checked(table[:], bounded=not choice.setting.traits.adaptive)
-    check_all(table, bounded=not choice.setting.traits.adaptive)
-    small = math.prod(table.shape) <= MOST_IN_MEMORY
-    return np.ascontiguousarray(table[:], np.float64) if small else Mapped(table, np.ascontiguousarray)
+    bounded = not choice.setting.traits.adaptive
+    if choice.setting.matrix:
+        return checked(table[:], bounded=bounded)
+    check_all(table, bounded=bounded)
+    if math.prod(table.shape) <= MOST_IN_MEMORY:
+        return np.ascontiguousarray(table[:], np.float64)
+    return Mapped(table, np.ascontiguousarray)
+
+
+def _suggest_flags(
+    result: Verification, losses: ArrayLike | Rows, weights: ArrayLike | Rows, precision: str | None
+) -> None:
+    """If the failing trace is that of another algorithm, setting or way of saving, say how to audit it as that."""
+    follows_long = (result.first_bad_round or 0) >= _LONG_AGREEMENT
+    stays_near = (result.distance or 0) * result.setting.experts < _HAIR
+    matches = identified(losses, weights, precision, 1 if follows_long or stays_near else 3, False).matches
+    if not matches:
+        return
+    result.suggested_flags = [flag for flag in matches[0].flags if flag != "--certificate-only"]
+    advice = f"The trace is that of {matches[0].description}. Audit it with {shlex.join(result.suggested_flags)}."
+    result.diagnosis = f"{result.diagnosis} {advice}" if result.bugs else advice
 
 
 def _allowing_for_rounded_losses(subject: Subject, judges: Judges, failed: Verification) -> Verification:
     """Losses are taken as exact. But a program that rounded its weights for writing may have rounded them too."""
-    setting, ours, theirs = subject.setting, subject.precision, precisions.infer(subject.losses)
-    in_weights, in_losses = (p.written(np.full(1, 0.5))[0] for p in (ours, theirs))
-    # Two experts' costs are off, each by up to twice eta times the rounding; in a matrix, K entries meet.
-    step = 4 * subject.model.eta * in_losses * (setting.experts if setting.matrix else 1)
-    if theirs.full or not 0 < step <= _MOST_LOSS_ROUNDING:
+    of_losses = infer(subject.losses)
+    typical = np.array([0.5])
+    in_losses = of_losses.written(typical).item()
+    in_weights = subject.precision.written(typical).item()
+    # Two experts' costs are off, each by up to twice eta times the rounding. In a matrix, K entries meet.
+    step = 4 * subject.model.eta * in_losses
+    if subject.setting.matrix:
+        step *= subject.setting.experts
+    if of_losses.full or not 0 < step <= _MOST_LOSS_ROUNDING:
         return failed
-    lenient = replace(ours, step=float(10 ** np.ceil(np.log10(step))))
-    alike = in_losses <= in_weights  # otherwise the fail stands, and a note needs no second run of the oracle
-    result = judge(replace(subject, precision=lenient), judges if alike else Judges(progress=judges.progress))
+
+    lenient = replace(subject.precision, step=float(10 ** np.ceil(np.log10(step))))
+    written_alike = in_losses <= in_weights  # otherwise the fail stands, and a note needs no second run of the oracle
+    result = judge(replace(subject, precision=lenient), judges if written_alike else Judges(progress=judges.progress))
     if result.failure:
         return failed
     advice = (
         "rounding in the losses would explain the differences. If the program saw more digits than the file has, "
         f'write them all, or allow for it with --precision "{lenient}"'
     )
-    if alike:
+    if written_alike:
         result.doubts.append(advice)
         return result
     failed.notes.append(f"Note that {advice}.")
     return failed
-
-
-def _add_theory(result: Verification, choice: Choice, regret: bool) -> None:
-    """Say whether the theorems apply, and put the regret beside its bound."""
-    subject, setting = result.subject, result.setting
-    result.chosen, result.weights = choice.reasons, as_array(subject.weights)
-    if 0 < setting.horizon < result.rounds:
-        result.notes.append(f"The run goes past its horizon of {setting.horizon:,}, so no regret bound applies.")
-    traits, scheduled = setting.traits, subject.model.variant.eta or subject.model.variant.alpha
-    for broken, why in (
-        (not result.bounded and not traits.adaptive, "The losses are outside the paper's range"),
-        (setting.eta > traits.max_eta, f"eta is above {traits.max_eta:g}"),
-        (scheduled, "The rate or the share changes by round"),
-    ):
-        if broken:
-            return result.notes.append(f"{why}, so the paper's theorems do not apply.")
-    if not regret:
-        return
-    try:
-        if result.rounds * setting.experts * min(choice.segments, result.rounds) > _MOST_COMPARATOR_WORK:
-            raise TooLargeError(f"T*K*S is above {_MOST_COMPARATOR_WORK:g}")
-        result.guarantee = found = check_theorem(
-            setting, subject.losses, subject.suffered, choice.segments, subject.initial
-        )
-    except TooLargeError as error:
-        result.notes.append(f"The regret was not computed: {error}.")
-        return
-    for bound in (bound for bound in (found.bound, found.closed_bound) if bound is not None):
-        rounding = 4 * setting.experts * result.precision.eps * np.abs(found.suffered).sum()  # a bound can be 0
-        measure = Measure(f"the bound of {found.theorem}", np.array([found.regret]), np.array([bound + rounding]))
-        result.ledger.record(THEOREM, np.array([result.rounds - 1]), measure, plot=False)

@@ -1,15 +1,16 @@
 """Realistic wrong implementations. Each is the right `Model` with one part replaced."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bestexpert.core import ALGORITHMS, Setting
 from bestexpert.core.algorithms import Algorithm
+from bestexpert.core.arrays import Array
 
 from ..model import (
     Blocks,
@@ -61,57 +62,68 @@ RESTATED |= {"no-projection", "no-hint", "no-halving", "share-over-k"}
 
 
 def _bug(name: str, fits: Callable[[Algorithm], bool], description: str, *forms: Form, **parts: Any) -> None:
+    """Enter a bug for the algorithms that it `fits`: as its `forms`, or as the `parts` that it replaces."""
     algorithms = frozenset(key for key, traits in ALGORITHMS.items() if fits(traits))
     CATALOGUE[name] = Bug(name, description, algorithms, forms or (lambda model: replace(model, **parts),))
 
 
-def _doubling(**methods: Callable[..., Any]) -> type:
-    return type("WrongDoubling", (Doubling,), methods)
-
-
-def _blocks(**methods: Callable[..., Any]) -> Callable[..., Any]:
-    return partial(ensemble, kind=type("WrongBlocks", (Blocks,), methods))
-
-
 def _segments(model: Model, more: int) -> Model:
-    K, T = model.setting.experts, model.setting.horizon
+    """The model with so many more segments."""
+    K = model.setting.experts
+    T = model.setting.horizon
     S = min(model.setting.segments + more, T)
-    eta = math.sqrt(complexity(K, T, S)) if S and model.setting.traits.doubling else model.eta
-    return replace(model, level=S / (T * K), eta=eta, projection=model.projection if S else None)
+    if S == 0:
+        return replace(model, level=0.0, projection=None)
+    eta = math.sqrt(complexity(K, T, S)) if model.setting.traits.doubling else model.eta
+    return replace(model, level=S / (T * K), eta=eta)
 
 
 def _whole_ratio(model: Model) -> Model:
-    K, T, S = model.setting.experts, model.setting.horizon, model.setting.segments
-    return replace(model, eta=math.sqrt(S * math.log(K * T // S)))
+    setting = model.setting
+    ratio = setting.experts * setting.horizon // setting.segments
+    return replace(model, eta=math.sqrt(setting.segments * math.log(ratio)))
 
 
 def _entrywise(model: Model) -> Model:
     if model.setting.traits.prod:
-        return replace(model, cost=lambda losses, rates: Points(log=np.log1p(linear(losses, rates).log)))
+        return replace(model, cost=wrong.entrywise_prod)
     return replace(model, walk=partial(matrix_walk, step=wrong.entrywise_step))
 
 
-def changed(model: Model, constant: str) -> Callable[[Any], Model]:
-    """From a list of one value to the model with that `eta`, that `level`, or an epsilon of that `lift`."""
-    most = np.inf if model.setting.traits.shares else 1 / model.setting.experts
+def with_constant(model: Model, constant: str, value: float) -> Model:
+    """The model with that `eta`, that `level`, or an epsilon of that `lift`."""
     if constant == "lift":
-        project = model.projection or normalise
-        return lambda values: replace(model, walk=partial(vector_walk, lift=values[0]), projection=project)
+        return replace(model, walk=partial(wrong.lifted_walk, value), projection=model.projection or normalise)
     if constant == "eta":
-        return lambda values: replace(model, eta=values[0])
-    lifting = (share if model.setting.traits.shares else clip) if model.setting.experts > 1 else None
-    return lambda values: replace(model, level=min(values[0], most), projection=lifting)
+        return replace(model, eta=value)
+    K = model.setting.experts
+    if model.setting.traits.shares:
+        return replace(model, level=value, projection=share if K > 1 else None)
+    return replace(model, level=min(value, 1 / K), projection=clip if K > 1 else None)
+
+
+def changed(model: Model, constant: str) -> Callable[[Array], Model]:
+    """`with_constant` in the form that a fit takes: a function of an array of one value."""
+    return lambda values: with_constant(model, constant, values.item())
 
 
 def scaled(model: Model, constant: str, factor: float) -> Model:
-    return changed(model, constant)([getattr(model, constant) * factor]) if getattr(model, constant) else model
+    """The model with its `eta` or its `level` multiplied by this factor."""
+    value = getattr(model, constant)
+    return with_constant(model, constant, value * factor) if value else model
 
 
-def bugs_of(model: Model) -> Iterator[tuple[str, Model]]:
-    """Each form of each bug that fits the model and has no constant to fit, as "name number"."""
-    for bug in CATALOGUE.values():
-        if model.setting.algorithm in bug.algorithms and bug.name not in FITTED:
-            yield from ((f"{bug.name} {n}", form(model)) for n, form in enumerate(bug.forms))
+class Rival(NamedTuple):
+    """A wrong model, with the name of its bug."""
+
+    name: str
+    model: Model
+
+
+def bugs_of(model: Model) -> list[Rival]:
+    """Each form of each bug that fits the model and has no constant to fit."""
+    bugs = [bug for bug in CATALOGUE.values() if model.setting.algorithm in bug.algorithms and bug.name not in FITTED]
+    return [Rival(bug.name, form(model)) for bug in bugs for form in bug.forms]
 
 
 # One entry a paragraph: the name and whom it fits, what a user reads, and the part that is replaced.
@@ -148,7 +160,7 @@ _bug("prod-for-exp", lambda a: not (a.prod or a.doubling or a.matrix or a.adapti
      cost=prod)
 _bug("gains-for-losses", lambda a: True,
      "The sign is wrong: losses are treated as gains. If they are gains, give --gains.",
-     lambda m: replace(m, order=lambda run, losses: m.order(run, -losses)))
+     lambda m: replace(m, order=partial(wrong.on_gains, m.order)))
 _bug("shifted-row", lambda a: True,
      "The weights are shifted by a row: row t must be the weights played before loss t is seen. "
      "If rows are saved after the update on purpose, give --after-update.",
@@ -174,22 +186,22 @@ _bug("auxiliary-from-played", lambda a: a.optimistic,
      order=wrong.from_played)
 _bug("no-halving", lambda a: a.doubling,
      "The rate is never halved.",
-     rate=_doubling(ends=lambda rule, limit: False))
+     rate=wrong.NeverHalving)
 _bug("reset-at-epoch", lambda a: a.doubling,
      "A new epoch resets the auxiliary weights to uniform; it must keep them.",
      order=wrong.resetting)
 _bug("path-never-reset", lambda a: a.doubling,
      "The path length is not reset to 0 at a new epoch.",
-     rate=_doubling(restart=lambda rule: rule.__dict__.update(eta=rule.eta / 2, limit=rule.limit * 4)))
+     rate=wrong.KeepingThePath)
 _bug("path-not-squared", lambda a: a.doubling,
      "The path length adds each move's norm, not its square.",
-     rate=_doubling(squares=lambda rule, moves: norms(moves)))
+     rate=wrong.PathNotSquared)
 _bug("euclidean-path", lambda a: a.doubling,
      "The path length uses the Euclidean or Frobenius norm, not the sup-norm or the spectral norm.",
-     rate=_doubling(squares=lambda rule, moves: inner(moves, moves)))
+     rate=wrong.EuclideanPath)
 _bug("halving-at-a-tie", lambda a: a.doubling and not a.matrix,
      "The epoch ends when the path equals its limit; the paper's inequality is strict.",
-     rate=_doubling(ends=lambda rule, limit: rule.path >= limit))
+     rate=wrong.HalvingAtATie)
 _bug("share-over-k", lambda a: a.shares,
      "The sharing convention differs: it shares alpha/K with every expert, where the paper shares "
      "alpha/(K-1) with each other expert. The paper's alpha is (K-1)/K times this program's; "
@@ -212,13 +224,13 @@ _bug("mirror-for-leader", lambda a: a.adaptive and not a.blocks,
      form=mirror)
 _bug("falling-floor-early", lambda a: a.blocks,
      "The floor after round t is 1/(n t), where it must be 1/(n (t + 1)).",
-     order=_blocks(floor=lambda block, t, n: 1 / (n * t)))
+     order=partial(ensemble, kind=wrong.EarlyFloor))
 _bug("size-for-range", lambda a: a.blocks,
      "B is the largest loss in size, where it must be the largest range of one round's losses.",
-     order=_blocks(span=lambda block, spectrum, least: max(abs(least), abs(least + spectrum.max()))))
+     order=partial(ensemble, kind=wrong.SizeForRange))
 _bug("temperature-without-range", lambda a: a.blocks,
      "Once D is above 0, lambda is D/c, where it must be (D + B)/c.",
-     order=_blocks(heat=lambda block: np.where(block.D > 1e-9 * block.B, block.D, block.B) / block.c))
+     order=partial(ensemble, kind=wrong.HeatWithoutRange))
 _bug("idle-master", lambda a: a.blocks,
      "The rows are averaged: the master never learns.",
      order=partial(ensemble, mixing=False))

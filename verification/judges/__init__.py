@@ -1,14 +1,10 @@
-"""Is this trace that algorithm? The certificate, the replay and the oracle answer,
-each within a tolerance that follows from the trace's precision."""
+"""Is this trace that algorithm? The certificate, the replay and the oracle answer. Start with `engine.py`."""
 
-from . import precision as precisions
-from .claims import Measure
-from .engine import Judges, judge, judge_run, silent
+from .engine import judge, judge_run
 from .ledger import CERTIFICATE, FREE_RUN, INTERFACE, ORACLE, REPLAY, RIVALS, THEOREM, Failure
-from .precision import DOUBLE, FULL_DIGITS, MOST_ABSOLUTE, Precision
-from .readings import FIRST_ROW, SAVINGS, Reading
-from .recording import Factory, Recording, has_auxiliary, numbers, predicted, record
+from .options import Judges, Progress, silent
+from .readings import FIRST_ROW, SAVINGS, Reading, Stated
+from .recording import Factory, Player, Recording, has_auxiliary, numbers, predicted, record
 from .result import Verification
-from .scan import Progress, Subject
-from .tolerances import MOST_DRIFT, ROUNDINGS, Rounding
+from .subject import Subject
 from .workers import Lost, spread

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bestexpert.core.arrays import Array
-from bestexpert.core.compiled import kernel
 
-from .claims import Indices, Measure
+from ..certificate import Indices, Measure
 
-CERTIFICATE, REPLAY, ORACLE, FREE_RUN = "certificate", "replay", "oracle", "oracle free run"
-INTERFACE, THEOREM, RIVALS = "interface", "theorem", "rival bugs"
+# The judges, by the names that users see.
+CERTIFICATE = "certificate"
+REPLAY = "replay"
+ORACLE = "oracle"
+FREE_RUN = "oracle free run"
+INTERFACE = "interface"
+THEOREM = "theorem"
+RIVALS = "rival bugs"
+
 _POINTS = 1000  # in a series for plotting
 
 
@@ -26,40 +32,31 @@ class Failure:
     tolerance: float
 
     def __str__(self) -> str:
-        place = f"round {self.round}" + (f", expert {self.expert}" if self.expert else "")
+        expert = f", expert {self.expert}" if self.expert else ""
         size = f", by {self.error:.2g} where {self.tolerance:.2g} is allowed" if np.isfinite(self.error) else ""
-        return f'{place}: "{self.condition}" does not hold{size} ({self.judge})'
-
-
-@kernel()
-def _compare(error: Array, tolerance: Array, ratio: Array) -> tuple[int, float]:
-    """Fill `ratio`, which is above 1 just where the condition is broken. Return the first such row or -1, and the
-    largest error. A tolerance that is not a number decides nothing, and must not let anything through."""
-    first, most = -1, 0.0
-    for t in range(len(error) - 1, -1, -1):
-        if np.isnan(error[t]) or np.isnan(tolerance[t]):
-            error[t] = np.inf
-        part = error[t] / tolerance[t]
-        ratio[t], most = min(part, 1e308) if part > 0 else 0.0, max(most, error[t])
-        if error[t] > tolerance[t] or np.isinf(error[t]):
-            first, ratio[t] = t, ratio[t] if ratio[t] > 1 else np.inf
-    return first, most
-
-
-@kernel()
-def _keep(rows: Indices, error: Array, tolerance: Array, ratio: Array, every: bool, span: int, points: Array) -> None:
-    for t in range(len(rows)):
-        at = min(rows[t] * points.shape[1] // span, points.shape[1] - 1)
-        if (every or ratio[t] > 1) and not ratio[t] < points[3, at]:
-            points[0, at], points[1, at], points[2, at], points[3, at] = rows[t] + 1, error[t], tolerance[t], ratio[t]
+        return f'round {self.round}{expert}: "{self.condition}" does not hold{size} ({self.judge})'
 
 
 class Series:
-    """A judge's error and tolerance over time. Each point is the round nearest to failing in its span."""
+    """A judge's error and tolerance over time, for a plot. Each point is the round nearest to failing in its span."""
 
     def __init__(self, rows: int) -> None:
-        self.points = np.full((4, min(rows, _POINTS)), np.nan)
-        self.round, self.error, self.tolerance, _ = self.points
+        points = min(rows, _POINTS)
+        self.round = np.full(points, np.nan)
+        self.error = np.full(points, np.nan)
+        self.tolerance = np.full(points, np.nan)
+        self._nearness = np.zeros(points)
+        self._rows = rows
+
+    def add(self, rows: Indices, error: Array, tolerance: Array, nearness: Array) -> None:
+        points = len(self.round)
+        spans = np.minimum(rows * points // self._rows, points - 1)
+        np.maximum.at(self._nearness, spans, nearness)
+        nearest = nearness == self._nearness[spans]
+        spans = spans[nearest]
+        self.round[spans] = rows[nearest] + 1
+        self.error[spans] = error[nearest]
+        self.tolerance[spans] = tolerance[nearest]
 
 
 class Ledger:
@@ -71,22 +68,39 @@ class Ledger:
         self.failures: dict[str, Failure] = {}
         self.series: dict[str, Series] = {}
 
+    @np.errstate(all="ignore")
     def record(
-        self, judge: str, rows: Indices, measure: Measure, of: str = "", *, plot: bool = True, largest: bool = True
+        self, judge: str, rows: Indices, measure: Measure, label: str = "", *, plot: bool = True, largest: bool = True
     ) -> Array:
-        """Note a measure of these increasing rows, and return each error as a part of its tolerance."""
-        error, tolerance, ratio = table = np.empty((3, len(rows)))
-        table[0], table[1] = measure.error, measure.tolerance
-        t, most = _compare(error, tolerance, ratio)
-        self.max_error[judge] = max(self.max_error.get(judge, 0.0), most if largest else 0)
-        if t >= 0 and (judge not in self.failures or rows[t] + 1 < self.failures[judge].round):
-            place = int(rows[t]) + 1, None if measure.expert is None else int(measure.expert[t]) + 1
-            self.failures[judge] = Failure(judge, of + measure.condition, *place, float(error[t]), float(tolerance[t]))
-        if t >= 0 or (plot and len(rows)):
+        """Note a measure of these rising rows. Return each row's *nearness*: its error as a part of its tolerance.
+
+        Without `plot`, only the rows that fail enter the series. Without `largest`, the errors are of another kind
+        than the judge's others, and do not count for its largest.
+        """
+        broken = ~measure.holds
+        error = np.where(np.isnan(measure.error) | np.isnan(measure.tolerance), np.inf, measure.error)
+        nearness = np.fmax(error / measure.tolerance, 0)
+        self.max_error.setdefault(judge, 0.0)
+        if largest:
+            self.max_error[judge] = float(error.max(initial=self.max_error[judge]))
+
+        if broken.any():
+            nearness[broken & (nearness <= 1)] = np.inf
+            t = broken.argmax()
+            expert = None if measure.expert is None else int(measure.expert[t]) + 1
+            condition = label + measure.condition
+            self._fail(Failure(judge, condition, int(rows[t]) + 1, expert, float(error[t]), float(measure.tolerance[t])))
+        if plot or broken.any():
+            shown = slice(None) if plot else broken
             if judge not in self.series:
                 self.series[judge] = Series(self.rows)
-            _keep(rows, error, tolerance, ratio, plot, self.rows, self.series[judge].points)
-        return np.asarray(ratio)
+            self.series[judge].add(rows[shown], error[shown], measure.tolerance[shown], nearness[shown])
+        return np.asarray(nearness)
+
+    def _fail(self, failure: Failure) -> None:
+        earlier = self.failures.get(failure.judge)
+        if earlier is None or failure.round < earlier.round:
+            self.failures[failure.judge] = failure
 
     @property
     def first_failure(self) -> Failure | None:

@@ -1,19 +1,22 @@
 """Ways in which programs save a run. Each is stated, never assumed, since it may as well be a bug."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bestexpert.core import InputError
-from bestexpert.core.arrays import Array, Mapped, Rows, blocks, real_array
+from bestexpert.core import InputError, Setting
+from bestexpert.core.arrays import Array, Mapped, Rows, real_array
 from bestexpert.core.losses import as_rows, initial_weights, loss_table
 
-from ..model import Model, Variant, spectra, spectral
-from ..theory import Choice, choose
-from .precision import Precision, infer, parse
-from .scan import Subject
+from ..model import Model, Variant, model_of, spectra
+from ..rounding import Precision, infer, parse
+from ..theory import Arguments, Choice, choose
+from .conversion import Conversion, totals
+from .subject import Subject
 
+# Each way of saving, by its keyword, with the words in which a verdict repeats it.
 SAVINGS = {
     "gains": "gains for losses",
     "last_row": "a row after the last loss",
@@ -24,64 +27,39 @@ SAVINGS = {
     "transposed": "weights transposed",
     "transposed_losses": "losses transposed",
 }
-VARIANTS = ("eta_schedule", "alpha_schedule", "form", "share_over_k")
-FIRST_ROW = "first-row"
+FIRST_ROW = "first-row"  # as a prior, it says that the first weights are the file's own
 
 
-def _totals(rows: Array) -> Array:
-    return np.asarray(rows.sum(axis=1) if rows.ndim == 2 else np.trace(rows, axis1=1, axis2=2))
+class Stated(Arguments, total=False):
+    """An algorithm's arguments, and those of its variants. A schedule is a name, or one value a round."""
+
+    eta_schedule: ArrayLike | str | None
+    alpha_schedule: ArrayLike | str | None
+    form: str | None
+    share_over_k: bool
 
 
-@dataclass(frozen=True)
-class _Conversion:
-    unnormalised: bool
-    percent: bool
-    logarithms: bool
-
-    def __call__(self, rows: Array) -> Array:
-        if self.logarithms:
-            rows = rows if rows.ndim == 2 else np.where(np.isfinite(rows), rows, 1e3)
-            rows = spectral(lambda x: np.exp(x - x.max(axis=1, keepdims=True) if self.unnormalised else x), rows)
-        return (rows.T / np.abs(_totals(rows))).T if self.unnormalised else rows / (100 if self.percent else 1)
-
-    def precision(self, saved: Rows, raw: Precision) -> Precision:
-        """What the rounding of the saved numbers comes to in a weight."""
-        largest, least, level, K = 0.0, np.inf, 0.0, saved.shape[1]
-        for rows in blocks(saved.shape):
-            block = np.nan_to_num(np.asarray(saved[rows], np.float64), posinf=0, neginf=0)
-            largest, least = max(largest, np.abs(block).max()), min(least, np.abs(_totals(block)).min())
-            level = max(level, np.abs(spectra(block).max(axis=1)).max()) if self.logarithms else 0.0
-        fixed = replace(raw, digits=None).written(np.ones(1))[0]
-        # Where decimals account for the rounding of the largest number, the count of digits adds nothing.
-        relative = raw.eps + (
-            5 * 10.0**-raw.digits if raw.digits and raw.written(np.array([largest]))[0] > 1.01 * fixed else 0
-        )
-        if self.logarithms and len(saved.shape) == 3:
-            return replace(raw, converted=(2 * K * (fixed + relative * largest), 0, 0))
-        if self.logarithms:
-            return replace(
-                raw,
-                converted=(
-                    0,
-                    1.01 * (1 + self.unnormalised) * (fixed + relative * (level + 1) * self.unnormalised),
-                    relative,
-                ),
-            )
-        fixed /= max(least, 1e-300) if self.unnormalised else 100
-        return replace(raw, converted=(fixed, relative + self.unnormalised * (relative + K * fixed), 0))
+def _transposed(rows: Rows) -> Rows:
+    return np.ascontiguousarray(rows[:].T)
 
 
-def _like(values: Any, losses: Rows, name: str, saving: dict[str, bool]) -> Rows:
-    rows, T = as_rows(values, name), losses.shape[0]
-    rows = np.ascontiguousarray(rows[:].T) if saving["transposed"] else rows
+def _beside(losses: Rows, values: ArrayLike | Rows, name: str, saving: tuple[str, ...]) -> Rows:
+    """A table of weights with one row a round, checked against the shape of the losses."""
+    rows = as_rows(values, name)
+    if "transposed" in saving:
+        rows = _transposed(rows)
+    T = losses.shape[0]
     if rows.shape[1:] != losses.shape[1:]:
-        turned = len(rows.shape) == 2 and rows.shape[0] == losses.shape[1] and rows.shape[1] in (T, T + 1)
-        hint = "; if the weights have one column a round, give --transposed" * turned
+        turned = rows.shape in ((losses.shape[1], T), (losses.shape[1], T + 1))
+        hint = "; if the weights have one column a round, give --transposed" if turned else ""
         raise InputError(f"{name} has shape {rows.shape} but losses has {losses.shape}: the experts differ{hint}")
-    if rows.shape[0] != T + saving["last_row"]:
-        hint = "; if its last row follows the last loss, give --last-row" * (rows.shape[0] == T + 1)
-        hint = ", and --last-row needs one more" if saving["last_row"] else hint
-        raise InputError(f"{name} has {rows.shape[0]:,} rounds but losses has {T:,}{hint}")
+    lengths = f"{name} has {rows.shape[0]:,} rounds but losses has {T:,}"
+    if "last_row" in saving:
+        if rows.shape[0] != T + 1:
+            raise InputError(f"{lengths}, and --last-row needs one more")
+    elif rows.shape[0] != T:
+        hint = "; if its last row follows the last loss, give --last-row" if rows.shape[0] == T + 1 else ""
+        raise InputError(f"{lengths}{hint}")
     return rows
 
 
@@ -96,68 +74,91 @@ class Reading:
     saving: tuple[str, ...]
 
     @classmethod
-    def of(cls, losses: Any, weights: Any, auxiliary: Any, precision: str | None, **stated: Any) -> "Reading":
-        saving = {name: bool(stated.get(name)) for name in SAVINGS}
-        for pair in (("last_row", "after_update"), ("percent", "logarithms")):
-            if all(map(saving.get, pair)):
-                raise InputError(f"{' and '.join(pair)} cannot both be so")
-        table = loss_table(
-            np.ascontiguousarray(as_rows(losses, "losses")[:].T) if saving["transposed_losses"] else losses
-        )
-        tables = [
-            _like(values, table, name, saving)
-            for name, values in (("weights", weights), ("auxiliary", auxiliary))
-            if values is not None
-        ]
-        found = infer(tables[0]) if precision is None else parse(precision)
-        if any(vars(convert := _Conversion(saving["unnormalised"], saving["percent"], saving["logarithms"])).values()):
-            tables, found = [Mapped(rows, convert) for rows in tables], convert.precision(tables[0], found)
-        table = Mapped(table, np.negative) if saving["gains"] else table
-        return cls(
-            table, tables[0], tables[1] if tables[1:] else None, found, tuple(name for name in saving if saving[name])
-        )
+    def of(
+        cls,
+        losses: ArrayLike | Rows,
+        weights: ArrayLike | Rows,
+        auxiliary: ArrayLike | Rows | None,
+        precision: str | None,
+        **stated: bool,
+    ) -> "Reading":
+        """Read the tables in the `stated` ways, which are keys of `SAVINGS`. With no `precision`, it is inferred."""
+        saving = tuple(name for name in SAVINGS if stated.get(name))
+        for one, other in (("last_row", "after_update"), ("percent", "logarithms")):
+            if one in saving and other in saving:
+                raise InputError(f"{one} and {other} cannot both be so")
+        table = loss_table(_transposed(as_rows(losses, "losses")) if "transposed_losses" in saving else losses)
+        played = _beside(table, weights, "weights", saving)
+        others = None if auxiliary is None else _beside(table, auxiliary, "auxiliary", saving)
+        found = infer(played) if precision is None else parse(precision)
+
+        convert = Conversion("unnormalised" in saving, "percent" in saving, "logarithms" in saving)
+        if convert:
+            found = convert.precision(played, found)
+            played = Mapped(played, convert)
+            others = None if others is None else Mapped(others, convert)
+        if "gains" in saving:
+            table = Mapped(table, np.negative)
+        return cls(table, played, others, found, saving)
 
     def subject(self, model: Model, start: Array, read: bool) -> Subject:
-        """`read` says that the first weights are the file's own, with its rounding."""
-        head, precision = "after_update" in self.saving, self.precision
+        """The trace, to be judged as this model. `read` says that `start` is the file's own, with its rounding."""
+        precision = self.precision
         if read:
             rounding = precision.rounding(start)
-            blur = (
-                (rounding / start).max() if start.ndim == 1 else np.linalg.norm(rounding) / spectra(start[None]).min()
-            )
-            precision = replace(precision, start=2 * float(blur))
-        tables = (
-            Mapped(rows, head=start) if head and rows is not None else rows for rows in (self.weights, self.auxiliary)
-        )
-        return Subject(model, start, self.losses, next(tables), next(tables), precision)  # type: ignore[arg-type]
+            if start.ndim == 1:
+                relative = (rounding / start).max()
+            else:
+                relative = np.linalg.norm(rounding) / spectra(start[None]).min()
+            precision = replace(precision, start=2 * float(relative))  # normalising may double it
+        weights = self.weights
+        auxiliary = self.auxiliary
+        if "after_update" in self.saving:  # the file lacks the first weights
+            weights = Mapped(weights, head=start)
+            auxiliary = None if auxiliary is None else Mapped(auxiliary, head=start)
+        return Subject(model, start, self.losses, weights, auxiliary, precision)
 
     def stated(
-        self, algorithm: str | None, initial: Any = None, prior: Any = None, **arguments: Any
+        self,
+        algorithm: str | None,
+        initial: ArrayLike | None = None,
+        prior: ArrayLike | str | None = None,
+        **stated: Unpack[Stated],
     ) -> tuple[Subject, Choice]:
         """The trace, to be judged as this algorithm. A schedule's constant is 1 unless it is given."""
-        variant = {name: arguments.pop(name, None) for name in VARIANTS}
-        for name in ("eta", "alpha"):
-            if variant[f"{name}_schedule"] is not None and arguments.get(name) is None:
-                arguments[name] = 1.0
-        choice = choose(algorithm, self.losses, arguments, lenient=True)  # type: ignore[arg-type]
-        setting, T = choice.setting, self.losses.shape[0]
-        model = Model.of(setting, Variant.of(setting, T, **variant))
+        eta_schedule = stated.pop("eta_schedule", None)
+        alpha_schedule = stated.pop("alpha_schedule", None)
+        form = stated.pop("form", None)
+        share_over_k = stated.pop("share_over_k", False)
+        if eta_schedule is not None and stated.get("eta") is None:
+            stated["eta"] = 1.0
+        if alpha_schedule is not None and stated.get("alpha") is None:
+            stated["alpha"] = 1.0
+        choice = choose(algorithm, self.losses, stated, lenient=True)
+        setting = choice.setting
+        T = self.losses.shape[0]
+        variant = Variant.of(setting, T, eta_schedule, alpha_schedule, form, share_over_k)
+
         if self.auxiliary is not None and not setting.traits.optimistic:
             raise InputError(f"auxiliary: {setting.algorithm} has no auxiliary weights")
-        if (
-            setting.traits.shares
-            and not (most := setting.alpha * model.variant.shares(0, T, setting.experts).max()) <= 1
-        ):
-            raise InputError(f"alpha must be at most 1 in every round, not {most:g}")
+        if setting.traits.shares:
+            largest = setting.alpha * variant.shares(0, T, setting.experts).max()
+            if not largest <= 1:
+                raise InputError(f"alpha must be at most 1 in every round, not {largest:g}")
         if prior is not None:
-            if initial is not None or (
-                isinstance(prior, str) and (prior != FIRST_ROW or "after_update" in self.saving)
-            ):
-                raise InputError(
-                    f"prior is a list of weights or, unless rows follow the update, {FIRST_ROW!r}; it replaces initial"
-                )
-            initial = np.asarray(
-                self.weights[:1][0] if isinstance(prior, str) else real_array(prior, "prior"), np.float64
+            initial = self._prior(prior, initial, setting)
+        start = initial_weights(setting, initial)
+        return self.subject(model_of(setting, variant), start, read=isinstance(prior, str)), choice
+
+    def _prior(self, prior: ArrayLike | str, initial: ArrayLike | None, setting: Setting) -> Array:
+        """The first weights that a prior stands for. Unlike `initial`, it need not be normalised."""
+        unusable_name = isinstance(prior, str) and (prior != FIRST_ROW or "after_update" in self.saving)
+        if initial is not None or unusable_name:
+            raise InputError(
+                f"prior is a list of weights or, unless rows follow the update, {FIRST_ROW!r}; it replaces initial"
             )
-            initial = initial / (_totals(initial[None])[0] or 1) if initial.shape == setting.shape else initial
-        return self.subject(model, initial_weights(setting, initial), isinstance(prior, str)), choice
+        given = self.weights[:1][0] if isinstance(prior, str) else real_array(prior, "prior")
+        weights = np.asarray(given, np.float64)
+        if weights.shape != setting.shape:
+            return weights  # `initial_weights` says what is wrong with it
+        return weights / (totals(weights[None]).item() or 1)

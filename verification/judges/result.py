@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from bestexpert.core import Setting
 from bestexpert.core.arrays import Rows
 
+from ..rounding import FULL_DIGITS, Precision
 from ..theory import Guarantee
 from .ledger import CERTIFICATE, FREE_RUN, ORACLE, REPLAY, Failure, Ledger
-from .precision import Precision
-from .scan import Subject
+from .subject import Subject
+
+Json: TypeAlias = dict[str, Any]  # as `json.loads` gives it
 
 
 @dataclass(eq=False)
@@ -53,7 +55,9 @@ class Verification:
 
     @property
     def verdict(self) -> Literal["pass", "fail", "inconclusive"]:
-        return "fail" if self.failure else "inconclusive" if self.doubts else "pass"
+        if self.failure:
+            return "fail"
+        return "inconclusive" if self.doubts else "pass"
 
     def __bool__(self) -> bool:
         return self.verdict == "pass"
@@ -96,12 +100,14 @@ class Verification:
     @property
     def summary(self) -> str:
         """The verdict in a plain sentence."""
-        name = self.setting.algorithm + f" ({'; '.join(self.stated)})" * bool(self.stated)
+        name = self.setting.algorithm
+        if self.stated:
+            name += f" ({'; '.join(self.stated)})"
         if self.failure:
             return f"Fail: these are not the weights of {name}. First at {self.failure}."
         if self.doubts:
             return f"Inconclusive: {'; '.join(self.doubts)}."
-        within = f", to the stated {self.precision.absolute:g} in each weight" * bool(self.precision.absolute)
+        within = f", to the stated {self.precision.absolute:g} in each weight" if self.precision.absolute else ""
         return f"Pass: the weights are those of {name} in all {self.rounds:,} rounds{within}."
 
     @property
@@ -110,21 +116,27 @@ class Verification:
         found = [self.diagnosis] if self.diagnosis else []
         if self.distance is not None:
             size = f"at most {self.distance:.2g} from the true ones" if self.distance < math.inf else "not all finite"
-            leave = "No stated tolerance passes " + ("a trace that a bug explains" if self.bugs else "it")
-            leave = f'It passes with --precision "{self.passes_at}"' if self.passes_at else leave
-            found.append(f"The weights are {size}. {leave}.")
+            found.append(f"The weights are {size}. {self._way_to_pass()}.")
         if self.not_excluded:
-            digits = "every digit" if (self.decimals_to_exclude or 0) > 15 else f"{self.decimals_to_exclude} decimals"
+            decimals = self.decimals_to_exclude or 0
+            digits = "every digit" if decimals > FULL_DIGITS else f"{decimals} decimals"
             found.append(
                 f"The trace is too coarse to rule out {', '.join(self.not_excluded)}. "
                 f"Weights computed in float64 and written with {digits} would settle it."
             )
         return found
 
+    def _way_to_pass(self) -> str:
+        if self.passes_at:
+            return f'It passes with --precision "{self.passes_at}"'
+        if self.bugs:
+            return "No stated tolerance passes a trace that a bug explains"
+        return "No stated tolerance passes it"
+
     def __str__(self) -> str:
         return " ".join([self.summary, *self.remarks])
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> Json:
         """Plain values for JSON, in which an infinite error is None."""
         names = (
             "verdict summary rounds first_bad_round diagnosis bugs not_excluded decimals_to_exclude distance "
@@ -132,15 +144,13 @@ class Verification:
             "max_replay_error max_drift rounds_on_floor oracle_rounds free_run_rounds unsettled_rounds statements "
             "doubts notes chosen "
         )
-        setting = self.setting
-        return _finite(
-            {name: getattr(self, name) for name in names.split()}
-            | {"algorithm": setting.algorithm, "experts": setting.experts, **setting.keywords}
-            | {"floor": setting.floor, "precision": str(self.precision)}
-            | {"failure": _finite(asdict(self.failure)) if self.failure else None}
-            | (self.guarantee.as_dict() if self.guarantee else {"regret": None, "bound": None})
-        )
+        values = {name: getattr(self, name) for name in names.split()}
+        values |= {"algorithm": self.setting.algorithm, "experts": self.setting.experts, **self.setting.keywords}
+        values |= {"floor": self.setting.floor, "precision": str(self.precision)}
+        values["failure"] = _finite(asdict(self.failure)) if self.failure else None
+        values |= self.guarantee.as_dict() if self.guarantee else {"regret": None, "bound": None}
+        return _finite(values)
 
 
-def _finite(values: dict[str, Any]) -> dict[str, Any]:
+def _finite(values: Json) -> Json:
     return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()}

@@ -5,11 +5,17 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from bestexpert.core import InputError
 
-from .scan import Progress
+from .options import Progress
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 30  # that a cluster may be without any worker
@@ -19,26 +25,29 @@ class Lost(Exception):
     """The workers are gone. What they had done stands."""
 
 
-def _each(work: Callable[[Any], Any], task: Sequence[Any]) -> list[Any]:
+def _each(work: Callable[[Item], Answer], task: Sequence[Item]) -> list[Answer]:
     return [work(item) for item in task]
 
 
-def _awaited(client: Any, future: Any, progress: Progress) -> Any:
+def _wait_for(future: "Future", client: "Client", progress: Progress) -> None:
+    """Return when the task is done. Raise `Lost` when the scheduler is gone, or has long had no worker."""
     staffed = time.monotonic()
     while True:
         with suppress(TimeoutError):
-            return future.result(timeout=1)
+            future.result(timeout=1)
+            return
         if client.status != "running":
             raise Lost("the scheduler was lost")
         if client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS):
             staffed = time.monotonic()
-        elif (waited := time.monotonic() - staffed) > WORKER_SECONDS:
+            continue
+        waited = time.monotonic() - staffed
+        if waited > WORKER_SECONDS:
             raise Lost(f"the cluster had no worker for {WORKER_SECONDS} s")
-        else:
-            progress("seconds waited for the cluster to have a worker", int(waited), WORKER_SECONDS)
+        progress("seconds waited for the cluster to have a worker", int(waited), WORKER_SECONDS)
 
 
-def _on_cluster(work: Any, tasks: list[Sequence[Any]], scheduler: str, progress: Progress) -> Iterator[Any]:
+def _on_cluster(work: Callable[[Item], Answer], tasks: list[Sequence[Item]], scheduler: str, progress: Progress) -> Iterator[Answer]:
     try:
         from distributed import Client
     except ImportError as error:
@@ -49,7 +58,8 @@ def _on_cluster(work: Any, tasks: list[Sequence[Any]], scheduler: str, progress:
         raise InputError(f"scheduler: cannot reach {scheduler!r}: {error}") from error
     try:
         for future in [client.submit(_each, work, task, pure=False) for task in tasks]:
-            yield from _awaited(client, future, progress)
+            _wait_for(future, client, progress)
+            yield from future.result()
     except Lost:
         raise
     except Exception as error:  # Dask reports a lost scheduler or worker in many types
@@ -61,8 +71,8 @@ def _on_cluster(work: Any, tasks: list[Sequence[Any]], scheduler: str, progress:
 
 
 def spread(
-    work: Callable[[Any], Any], items: Sequence[Any], size: int, jobs: int, scheduler: str | None, progress: Progress
-) -> Iterator[Any]:
+    work: Callable[[Item], Answer], items: Sequence[Item], size: int, jobs: int, scheduler: str | None, progress: Progress
+) -> Iterator[Answer]:
     """`work` of each item in order, sent out `size` at a time. Raises `Lost` if the rest will never come."""
     if scheduler is not None:
         yield from _on_cluster(work, [items[i : i + size] for i in range(0, len(items), size)], scheduler, progress)

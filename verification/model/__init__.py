@@ -1,11 +1,17 @@
-"""The one model of each algorithm, made of named parts, in float64 or in high precision.
-It is a third reading of the paper, and imports neither `reference` nor `fast`."""
+"""The model: each algorithm written a third time, from named parts, in plain NumPy.
 
-from .algebra import Points, distances, ends, inner, largest, norms, scaled, spectra, spectral
-from .blocks import CONSTANTS, MASTER_CONSTANT, ROWS, TIE, Blocks, ensemble
-from .orders import AUXILIARY, CRUSHING, ORDINARY, PLAYED, SHOWN, Line, Stretch, descent, mirror, optimistic
-from .parts import clip, linear, normalise, prod, share
+It imports neither `reference` nor `fast`. Start with `recipes.py`, which says which parts make which algorithm.
+"""
+
+from .algebra import distances, ends, inner, largest, norms, scaled, spectra, spectral
+from .blocks import CONSTANTS, MASTER_CONSTANT, NO_FLOOR, TIE, Blocks
+from .ensemble import ROWS, ensemble
+from .lines import AUXILIARY, PLAYED, SHOWN, Line, Stretch
+from .orders import descent, leader, mirror, optimistic
+from .parts import Level, Projection, clip, linear, normalise, prod, share
+from .points import Points
 from .rates import Doubling, complexity
-from .run import Model, Run, exact_weights
-from .spaces import matrix_step, matrix_walk, vector_walk
+from .recipes import exact_weights, model_of
+from .run import Model, Order, Run
+from .spaces import matrix_step, matrix_walk, safe_factors, vector_walk
 from .variants import SCHEDULE_NAME, Schedule, Variant

@@ -1,61 +1,58 @@
-"""Costs and projections. A cost turns rows of losses and their rates into factors exp(-g). A projection turns one
-row of positive numbers into weights, in place; it runs compiled on floats, and as it stands on 50-digit numbers."""
+"""The two halves of a step: a cost, and a projection.
+
+A step from the weights y multiplies them by the factors exp(-g), where g is the *cost*. A *projection* then turns
+the positive products p into weights. It takes one row and its level, or a table and a column of levels.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
 
 from bestexpert.core.arrays import Array
-from bestexpert.core.compiled import part
 
-from .algebra import OneLess, Points, log, scaled, spectral
+from .algebra import scaled, spectral
+from .arithmetic import log
+from .points import Points
+
+Level: TypeAlias = float | Array  # the floor, or fixed share's alpha
+Cost: TypeAlias = Callable[[Array, Array], Points]
+Projection: TypeAlias = Callable[[Array, Level], Array]
 
 
 def linear(losses: Array, rates: Array) -> Points:
-    """g = eta loss."""
+    """The factors of the cost g = eta loss."""
     return Points(log=scaled(losses, -rates))
 
 
 def prod(losses: Array, rates: Array) -> Points:
-    """g = -log(1 - eta loss)."""
+    """The factors of Prod's cost, g = -log(1 - eta loss)."""
     if losses.ndim == 2:
-        return OneLess(losses, rates)
+        return Points(values=1 - scaled(losses, rates))
     return Points(log=spectral(lambda x: log(1 - x), scaled(losses, rates)))
 
 
-@part
-def _mass(p: Array, c: float, floor: float) -> float:
-    """The sum of max(floor, c p)."""
-    total, level = 0 * p[0], floor / c
-    for i in range(len(p)):
-        total += max(level, p[i])
-    return c * total  # type: ignore[no-any-return]
+def normalise(p: Array, level: Level = 0.0) -> Array:
+    """Divide by the sum. The level is not used."""
+    return np.asarray(p / p.sum(axis=-1, keepdims=True))
 
 
-@part
-def normalise(p: Array, level: float = 0.0) -> None:
-    total = _mass(p, 1.0, 0.0)
-    for i in range(len(p)):
-        p[i] /= total
+def clip(p: Array, floor: Level) -> Array:
+    """max(floor, c p), with the c that makes the sum 1.
 
-
-@part
-def clip(p: Array, floor: float) -> None:
-    """max(floor, c p), with c found by the secant method from the mass alone.
-
-    The mass is convex in c, so secants from above stay above the root until rounding stops them. The first is as
-    steep as the mass can be.
+    Suppose that the k largest entries are free and the other K - k are on the floor. The sum is then
+    c (the sum of the k largest) + (K - k) floor. Since each entry takes the larger of its two choices, the true sum
+    is the largest of these K lines in c. It reaches 1 where the first of them does.
     """
-    c = 1 / _mass(p, 1.0, 0.0)
-    excess = _mass(p, c, floor) - 1
-    before, excess_before = 2 * c, excess + 1
-    while 1 + abs(excess) / 2 > 1 and abs(excess) < abs(excess_before):
-        c, before = c - excess * (before - c) / (excess_before - excess), c
-        excess, excess_before = _mass(p, c, floor) - 1, excess
-    c = c if abs(excess) < abs(excess_before) else before
-    for i in range(len(p)):
-        p[i] = max(floor, c * p[i])
+    K = p.shape[-1]
+    sums_of_largest = np.sort(p)[..., ::-1].cumsum(axis=-1)
+    left_for_them = 1 - np.arange(K - 1, -1, -1) * floor
+    c = (left_for_them / sums_of_largest).min(axis=-1, keepdims=True)
+    return np.asarray(np.maximum(floor, c * p))
 
 
-@part
-def share(p: Array, alpha: float) -> None:
-    """Each expert gives alpha of its weight to the others, in equal parts."""
-    total = _mass(p, 1.0, 0.0)
-    for i in range(len(p)):
-        p[i] = ((1 - alpha) * p[i] + alpha / (len(p) - 1) * (total - p[i])) / total
+def share(p: Array, alpha: Level) -> Array:
+    """Normalise. Then each expert gives alpha of its weight to the others, in equal parts."""
+    K = p.shape[-1]
+    total = p.sum(axis=-1, keepdims=True)
+    return np.asarray((p * (1 - alpha) + (total - p) * (alpha / (K - 1))) / total)

@@ -1,4 +1,4 @@
-"""Rate rules. Each gives the rate of some rounds and of the round after them, from the losses alone."""
+"""Rate rules. Each gives the rates of some rounds and of the round after them, from the losses alone."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,8 +9,14 @@ from bestexpert.core import Setting
 from bestexpert.core.arrays import Array
 from bestexpert.core.setting import MATRIX_TIE
 
-from .algebra import exp, log, norms
+from .algebra import norms
+from .arithmetic import exp, log
 from .variants import Schedule
+
+# A path length that is further than this from its limit, relatively, is never a close call.
+_WIDEST_CLOSE_CALL = 1e-4
+# Multiples of this are added with no rounding in float64.
+_EXACT_UNIT = 2.0**-20
 
 
 def complexity(K: int, T: int, S: int) -> float:
@@ -20,10 +26,11 @@ def complexity(K: int, T: int, S: int) -> float:
 
 @dataclass
 class Fixed:
-    """One rate throughout, or that times a schedule.
+    """One rate throughout, or that rate times a schedule.
 
-    Where a rule's decision is within rounding of `eps`, an honest program may go either way. Such rounds are
-    listed in `close_calls`, and in the rounds of `overrule` the decision is reversed.
+    A rule that makes decisions can meet a *close call*: a decision that rounding of size `eps` could turn, so that
+    an honest program may go either way. It lists those rounds in `close_calls`. In the rounds of `overrule` it
+    takes the other decision.
     """
 
     setting: Setting
@@ -35,54 +42,93 @@ class Fixed:
     close_calls: list[int] = field(default_factory=list)
 
     def advance(self, losses: Array, last: Array, played: int) -> Array:
+        """n + 1 rates for n losses. So many rounds were `played` before them, and `last` was the last loss."""
         rates = np.full(len(losses) + 1, self.eta)
-        return rates * self.schedule.at(played, len(rates), self.setting.experts) if self.schedule else rates
+        if self.schedule:
+            return rates * self.schedule.at(played, len(rates), self.setting.experts)
+        return rates
 
 
 class Doubling(Fixed):
-    """Algorithm 4. eta_m = sqrt(S log(KT/S)) / 2^(m-1), so its step 10 asks whether P_m > 4^(m-1)."""
+    """Algorithm 4. Epoch m has the rate sqrt(S log(KT/S)) / 2^(m-1), and ends when its path length exceeds 4^(m-1).
 
-    path, limit, dyadic = 0.0, 1.0, True
+    `squares`, `ends` and `restart` are methods so that the catalogue of bugs can replace them.
+    """
+
+    path = 0.0
+    limit = 1.0
+    unrounded = True  # whether every sum so far has been exact, as it is for losses of 0 and 1
 
     def advance(self, losses: Array, last: Array, played: int) -> Array:
-        rates, tie = super().advance(losses, last, played), MATRIX_TIE * self.setting.matrix
-        self.dyadic &= not tie and self.eps < 1e-15
-        for t, square in enumerate(self.squares(np.diff(losses, axis=0, prepend=last)).tolist(), 1):
+        rates = super().advance(losses, last, played)
+        tie = MATRIX_TIE if self.setting.matrix else 0.0
+        if self.setting.matrix or self.eps > np.finfo(np.float64).eps:
+            self.unrounded = False
+        moves = np.diff(losses, axis=0, prepend=last)
+        for t, square in enumerate(self.squares(moves).tolist(), 1):
+            round_ = played + t
             self.path += square
-            self.dyadic = self.dyadic and square * 2**20 % 1 == 0  # then no sum has been rounded
-            doubt = 2 * tie + 8 * self.eps * (played + t + self.setting.experts * bool(tie))
-            if square and not self.dyadic and abs(self.path / self.limit - 1) <= min(doubt, 1e-4):
-                self.close_calls.append(played + t)
-            if self.ends(self.limit * (1 + tie)) != (played + t in self.overrule):
+            self.unrounded = self.unrounded and square % _EXACT_UNIT == 0
+            if square and not self.unrounded and self._is_close(round_, tie):
+                self.close_calls.append(round_)
+            ends = self.ends(self.limit * (1 + tie))
+            if round_ in self.overrule:
+                ends = not ends
+            if ends:
                 self.restart()
                 rates[t:] = self.eta
         return rates
 
+    def _is_close(self, round_: int, tie: float) -> bool:
+        """Whether the path is within rounding of its limit. Each round rounds it, and a spectral norm K times."""
+        roundings = round_ + self.setting.experts if self.setting.matrix else round_
+        doubt = 2 * tie + 8 * self.eps * roundings
+        return abs(self.path / self.limit - 1) <= min(doubt, _WIDEST_CLOSE_CALL)
+
     def squares(self, moves: Array) -> Array:
+        """What each round's change in the losses adds to the path length."""
         return norms(moves) ** 2
 
     def ends(self, limit: float) -> bool:
+        """Whether the epoch ends now."""
         return self.path > limit
 
     def restart(self) -> None:
-        self.eta, self.path, self.limit = self.eta / 2, 0.0, self.limit * 4
+        """Begin the next epoch."""
+        self.eta /= 2
+        self.limit *= 4
+        self.path = 0.0
 
 
 class Adaptive(Fixed):
-    """AdaHedge's: log K over the sum of each round's mean loss less its mix loss. `eta` multiplies it, and is 1.
+    """AdaHedge's rate: log K over the `gap`, which sums each round's mean loss less its mix loss.
 
-    While that sum is 0 no expert has lost more than another, so the rate does not matter, and is given as 0.
+    While the gap is 0 no expert has lost more than another, so the rate does not matter, and is given as 0. `eta`
+    multiplies the rate, and is 1.
     """
 
-    gap, behind = 0.0, 0.0
+    gap = 0.0
+    behind: Array | float = 0.0  # each expert's total loss above the least
 
     def advance(self, losses: Array, last: Array, played: int) -> Array:
-        rates, scale = super().advance(losses, last, played), log(self.eta * 0 + max(2, self.setting.experts))
-        for t, loss in enumerate([*(losses - losses.min(axis=1, keepdims=True)), None]):
-            rates[t] = eta = self.eta * scale / self.gap if self.gap else 0 * scale
-            if loss is not None:
-                mass, totals = self.prior * exp(-eta * self.behind), self.behind + loss
-                self.behind = totals - (lead := totals.min())
-                mix = lead - log((self.prior * exp(-eta * self.behind)).sum() / mass.sum()) / eta if eta else 0
-                self.gap = self.gap + max(0, mass @ loss / mass.sum() - mix)
-        return rates
+        zero = 0 * self.eta  # in the run's arithmetic
+        log_K = log(zero + max(2, self.setting.experts))
+
+        def rate() -> float:
+            return self.eta * log_K / self.gap if self.gap else zero
+
+        rates = [rate()]
+        for loss in losses - losses.min(axis=1, keepdims=True):
+            self._observe(loss, rates[-1])
+            rates.append(rate())
+        return np.array(rates)
+
+    def _observe(self, loss: Array, eta: float) -> None:
+        before = self.prior * exp(-eta * self.behind)
+        totals = self.behind + loss
+        lead = totals.min()
+        self.behind = totals - lead
+        after = self.prior * exp(-eta * self.behind)
+        mean_loss = before @ loss / before.sum()
+        mix_loss = lead - log(after.sum() / before.sum()) / eta if eta else 0
+        self.gap = self.gap + max(0, mean_loss - mix_loss)

@@ -1,9 +1,8 @@
-"""An algorithm as its parts, and a run of it."""
+"""An algorithm as its parts, and a run of it through the losses."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,67 +10,51 @@ from bestexpert.core import Setting
 from bestexpert.core.arrays import Array
 from bestexpert.core.losses import initial_weights
 
-from . import parts
-from .algebra import Points, log, precise
-from .blocks import ensemble
-from .orders import AUXILIARY, PLAYED, Line, Stretch, descent, leader, mirror, optimistic
-from .rates import Adaptive, Doubling, Fixed
-from .spaces import Projection, Walk, matrix_walk, vector_walk
+from .blocks import Team
+from .lines import AUXILIARY, PLAYED, Line, Stretch
+from .parts import Cost, Projection, share
+from .points import Points
+from .rates import Fixed
+from .spaces import Walk
 from .variants import Variant
 
-_PLAIN = Variant()
+Order: TypeAlias = Callable[["Run", Array], Stretch]
+Form: TypeAlias = Callable[["Run", str, Array, Array], Line]
 
 
 @dataclass(frozen=True)
 class Model:
-    """`dataclasses.replace` one part, and it is another algorithm or a bug. `level` is the floor, or alpha.
-
-    `start` takes the place of a run's own first weights, so that they can be fitted.
-    """
+    """An algorithm as its parts. `dataclasses.replace` one part, and it is another algorithm or a bug."""
 
     setting: Setting
-    cost: Callable[[Array, Array], Points]
-    rate: Callable[..., Fixed]
-    eta: float
-    projection: Projection
-    level: float
-    walk: Walk
-    order: Callable[["Run", Array], Stretch]
-    form: Callable[["Run", str, Array, Array], Line]
+    cost: Cost  # turns losses and rates into factors
+    rate: type[Fixed]  # gives each round's rate
+    eta: float  # the first rate
+    projection: Projection | None  # None if the weights are only normalised
+    level: float  # the floor, or fixed share's alpha
+    walk: Walk  # for vectors or for matrices
+    order: Order  # says which weights step from which
+    form: Form  # says whether a rate is applied to the last loss or to the total
     variant: Variant
-    start: Array | None = None
-
-    @classmethod
-    def of(cls, setting: Setting, variant: Variant = _PLAIN, number: Callable[[float], Any] = float) -> "Model":
-        traits, K, T, S = setting.traits, setting.experts, setting.horizon, number(setting.segments)
-        level = S / (T * K) if T else number(setting.alpha * (K > 1))
-        return cls(
-            setting,
-            cost=parts.prod if traits.prod else parts.linear,
-            rate=Doubling if traits.doubling else Adaptive if traits.adaptive and not traits.blocks else Fixed,
-            eta=(S * log(K * T / S)) ** 0.5 if traits.doubling else number(setting.eta or 1),
-            projection=(parts.share if traits.shares else parts.clip) if level or traits.blocks else None,
-            level=level,
-            walk=matrix_walk if traits.matrix else vector_walk,
-            order=ensemble if traits.blocks else optimistic if traits.optimistic else descent,
-            form=leader if variant.leader or traits.adaptive else mirror,
-            variant=variant,
-        )
+    start: Array | None = None  # takes the place of a run's own first weights, so that they can be fitted
 
     @property
     def floor(self) -> float:
         return self.level if self.setting.traits.floored else 0.0
 
     def levels(self, played: int, n: int) -> Array:
+        """The level in each of the n rounds that follow so many."""
         return self.level * self.variant.shares(played, n, self.setting.experts)
 
     @property
     def least_weight(self) -> float:
-        """A level that no weight falls below after a step: the floor, fixed share's gift, or 0."""
-        if self.projection is not parts.share:
+        """A level that no weight falls below after a step: the floor, the least that fixed share leaves, or 0."""
+        if self.projection is not share:
             return self.floor
         alphas = self.levels(0, self.variant.rounds if self.variant.alpha else 1)
-        return float(min(alphas.min() / (self.setting.experts - 1), max(0, 1 - alphas.max())))
+        least_gift = alphas.min() / (self.setting.experts - 1)
+        least_kept = max(0, 1 - alphas.max())
+        return float(min(least_gift, least_kept))
 
     def weights(self, losses: Array, initial: Array | None = None) -> Array:
         """The trace that this program writes, with one row a loss."""
@@ -79,35 +62,53 @@ class Model:
 
 
 class Run:
-    """A model on its way through the losses, any number of rounds at a time. It is also a learner."""
+    """A model on its way through the losses, any number of rounds at a time. It is also a learner.
 
-    def __init__(self, model: Model, initial: Array | None = None, **rule: Any) -> None:
-        initial = initial if model.start is None else model.start
-        first = Points(values=(initial_weights(model.setting, None) if initial is None else initial)[None])
-        self.model, self.rule = model, model.rate(model.setting, model.eta, model.variant.eta, first.values[0], **rule)
-        self.now, self.last, self.rounds = defaultdict[str, Points](lambda: first), 0 * first.values, 0
-        self.shown, self.totals, self.reach = first, self.last[0], 0.0
-        self.blocks: Any = None
+    `eps` and `overrule` are for the rate rule's close calls, which `rates.Fixed` describes.
+    """
+
+    def __init__(
+        self, model: Model, initial: Array | None = None, eps: float = 0.0, overrule: frozenset[int] = frozenset()
+    ) -> None:
+        if model.start is not None:
+            initial = model.start
+        elif initial is None:
+            initial = initial_weights(model.setting, None)
+        first = Points(values=initial[None])
+        self.model = model
+        self.rule = model.rate(model.setting, model.eta, model.variant.eta, initial, eps, overrule)
+        self.rounds = 0
+        self.now = {PLAYED: first, AUXILIARY: first}  # the present row of each path
+        self.shown = first
+        self.last = 0 * initial[None]  # the last loss, as a table of one row
+        self.totals = 0 * initial  # for the form `leader`: each expert's total loss above the least
+        self.team: Team | None = None  # for the order `ensemble`: AutoClip's blocks
 
     def rates(self, losses: Array) -> Array:
-        """Of these rounds and the next. An order of steps asks once, for the losses that it takes."""
+        """The rates of these rounds and of the next. An order of steps asks once, for the losses that it takes."""
         rates = self.rule.advance(losses, self.last, self.rounds)
-        self.last = losses[-1:].copy() if len(losses) else self.last
+        if len(losses):
+            self.last = losses[-1:].copy()
         return rates
 
     def line(self, origin: str, target: str, losses: Array, rates: Array, ahead: bool = False) -> Line:
-        factors = self.model.cost(losses, rates)
-        return Line(origin, target, losses, rates, self.model.levels(self.rounds, len(losses)), factors, ahead)
+        """The line that steps along these losses, with this model's cost and levels."""
+        levels = self.model.levels(self.rounds, len(losses))
+        return Line(origin, target, losses, rates, levels, self.model.cost(losses, rates), ahead)
 
     def path(self, line: Line, starts: Points | None = None) -> Points:
         """The present row of the line's target, and its steps: from `starts`, or else each from the last."""
         return self.model.walk(self.now[line.target], line.factors, self.model.projection, line.levels, starts)
 
     def advance(self, losses: Array) -> Stretch:
+        """Play these rounds."""
         with np.errstate(all="ignore"):  # a wrong model may break down
             stretch = self.model.order(self, losses)
-        self.now.update({name: path[[-1]] for name, path in stretch.paths.items()})
-        self.shown, self.rounds = stretch.shown[[-1]], self.rounds + len(losses)
+        # An index that is a list copies the row, so that the rest of the stretch can be freed.
+        for name, path in stretch.paths.items():
+            self.now[name] = path[[-1]]
+        self.shown = stretch.shown[[-1]]
+        self.rounds += len(losses)
         return stretch
 
     def predict(self) -> Array:
@@ -115,13 +116,3 @@ class Run:
 
     def update(self, loss: Array) -> None:
         self.advance(np.asarray(loss, np.float64)[None])
-
-
-def exact_weights(
-    setting: Setting, losses: Array, initial: Array | None = None, exact: bool = True
-) -> tuple[Array, Array]:
-    """The played and the auxiliary weights of T + 1 rounds, in 50 digits if `exact` and rounded once at the end."""
-    number, array = (precise().mpf, np.frompyfunc(precise().mpf, 1, 1)) if exact else (float, np.asarray)
-    start = array(1.0 * (initial_weights(setting, None) > 0)) / setting.experts if initial is None else array(initial)
-    paths = Run(Model.of(setting, number=number), start).advance(array(losses)).paths
-    return paths[PLAYED].values.astype(float), paths.get(AUXILIARY, paths[PLAYED]).values.astype(float)
