@@ -3,5 +3,6 @@ A catalogue of bugs, the fitting of constants, and the search for a program that
 
 from .catalogue import CATALOGUE
 from .conclusion import conclude
-from .identification import Identification, Match, identified
+from .identification import Identification, Match
 from .naming import UNKNOWN, diagnose
+from .search import identified

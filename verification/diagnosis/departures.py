@@ -1,117 +1,201 @@
-"""What can be said of a departure that no catalogued bug explains."""
+"""What can be said of a departure that no catalogued bug explains.
+
+Two kinds of cause are tried on the whole trace: a slip in one round, and an epsilon in the logarithm. If neither
+accounts for it, the first bad row is described. A `bad` round counts from 1.
+"""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bestexpert.core.arrays import Array
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array
 
-from ..judges import CERTIFICATE, MOST_DRIFT, Rounding, Subject, Verification
+from ..judges import CERTIFICATE, Subject, Verification
 from .catalogue import changed
-from .fitting import Fit
+from .fitting import FIRST_EPSILON, Fit
+from .following import ClaimedRows, DriftMeter, read
 
 EPSILON = "epsilon-in-logarithm"
+FIT_ROUNDS = 40  # a constant is first fitted on this many rounds after the first bad one
 _MOST_ENTRIES = 20_000_000  # the rounds are rearranged in memory
+_SLIP_ROUNDS = 3  # a slip is sought in this many rounds before the first bad one
 _NAMED_EXPERTS = 8
-# By name: how many times one round's loss is applied, whether the rows stay in step, and what the user reads.
-_SLIPS = {
-    "dropped-round": [
-        (0, True, "The update after round {} was dropped: the weights stay, and then go on as they should."),
-        (0, False, "The loss of round {} was dropped, so each later row is a round ahead."),
-    ],
-    "repeated-round": [
-        (2, True, "The loss of round {} was applied twice; the rest is as it should be."),
-        (2, False, "Round {} was played twice, so each later row is a round behind."),
-    ],
-}
+_TINY = 1e-300  # keeps a 0 from its logarithm
+
+
+class Departure(NamedTuple):
+    """A sentence for the user, and the name of the cause if one accounts for the whole trace."""
+
+    cause: str | None
+    text: str
+
+
+@dataclass(frozen=True)
+class _Slip:
+    """A mistake in one round, whose loss is applied so many `times`.
+
+    With `in_step`, the program still writes one row for each round. Otherwise it writes one for each update.
+    """
+
+    name: str
+    times: int
+    in_step: bool
+    text: str
+
+
+_SLIPS = [
+    _Slip(
+        "dropped-round",
+        times=0,
+        in_step=True,
+        text="The update after round {} was dropped: the weights stay, and then go on as they should.",
+    ),
+    _Slip(
+        "dropped-round",
+        times=0,
+        in_step=False,
+        text="The loss of round {} was dropped, so each later row is a round ahead.",
+    ),
+    _Slip(
+        "repeated-round",
+        times=2,
+        in_step=True,
+        text="The loss of round {} was applied twice; the rest is as it should be.",
+    ),
+    _Slip(
+        "repeated-round", times=2, in_step=False, text="Round {} was played twice, so each later row is a round behind."
+    ),
+]
 
 
 def _follows(subject: Subject, updates: NDArray[np.intp], done: NDArray[np.intp]) -> bool:
-    """Whether row t of the trace is the model's after `done[t]` of these updates."""
-    stretch = subject.run().advance(np.asarray(subject.losses[:], np.float64)[updates])
+    """Whether each row t of the trace is the model's after `done[t]` updates. `updates` lists their losses' rows."""
+    stretch = subject.run().advance(read(subject.losses)[updates])
     done = done[done <= len(updates)][: subject.weights.shape[0]]
-    allowed = Rounding(subject.model, subject.precision, subject.initial).advance(stretch)
-    claim = subject.geometry.claim(np.asarray(subject.weights[: len(done)], np.float64), subject.precision)
-    tolerance = np.minimum(allowed.worst if subject.precision.full else allowed.usual, MOST_DRIFT)
-    return bool((subject.geometry.drift(claim, stretch.shown[done]) <= tolerance[done]).all())
+    drift = DriftMeter(subject.model, subject.precision, subject.initial).advance(stretch)
+    rows = ClaimedRows(subject, read(subject.weights, slice(len(done))))
+    return rows.follow(stretch.shown[done], drift.tolerance(subject.precision)[done])
 
 
-def _slip(subject: Subject, bad: int) -> tuple[str, str] | None:
+def _follows_without_slip(subject: Subject) -> bool:
     T = subject.losses.shape[0]
-    if bad >= T - 1:  # the last rows would fit any story
+    return _follows(subject, np.arange(T), np.arange(T + 1))
+
+
+def _follows_with_slip(subject: Subject, slip: _Slip, slipped_round: int) -> bool:
+    T = subject.losses.shape[0]
+    times = np.ones(T, np.intp)
+    times[slipped_round - 1] = slip.times
+    done = np.append(0, times.cumsum()) if slip.in_step else np.arange(T + 1)
+    return _follows(subject, np.arange(T).repeat(times), done)
+
+
+def _slip(subject: Subject, bad: int) -> Departure | None:
+    """A round just before the bad one that was dropped or repeated, if that accounts for the whole trace."""
+    if bad >= subject.losses.shape[0] - 1:  # the last rows would fit any story
         return None
-    for j in range(bad - 2, max(bad - 5, -1), -1):
-        for name, forms in _SLIPS.items():
-            for times, in_step, text in forms:
-                counts = np.where(np.arange(T) == j, times, 1)
-                done = np.append(0, counts.cumsum()) if in_step else np.arange(T + 1)
-                if _follows(subject, np.arange(T).repeat(counts), done):
-                    return name, text.format(j + 1)
+    for slipped_round in reversed(range(max(1, bad - _SLIP_ROUNDS), bad)):
+        for slip in _SLIPS:
+            if _follows_with_slip(subject, slip, slipped_round):
+                return Departure(slip.name, slip.text.format(slipped_round))
     return None
 
 
-def _epsilon(subject: Subject, bad: int) -> tuple[str, str] | None:
-    fit = Fit(subject, changed(subject.model, "lift"), [1e-9], bad + 40)
-    for value in 10.0 ** -np.arange(2, 32, 2)[:, None]:
-        fit.improves(value)
-    if fit.refine().close and (fit := Fit(subject, fit.build, fit.values, subject.losses.shape[0]).refine()).close:
-        values, T = next(fit.proposals()), subject.losses.shape[0]
-        if _follows(replace(subject, model=fit.build(values)), np.arange(T), np.arange(T + 1)):
-            return EPSILON, f"Each step starts from w + {values[0]:.6g}, as when an epsilon guards a logarithm."
-    return None
+def _epsilon(subject: Subject, bad: int) -> Departure | None:
+    """A constant that is added to the weights before each step, if that accounts for the whole trace."""
+    build = changed(subject.model, "lift")
+    early = Fit(subject, build, [FIRST_EPSILON], bad + FIT_ROUNDS)
+    for epsilon in 10.0 ** -np.arange(2, 32, 2):
+        early.improves(np.array([epsilon]))
+    early.refine()
+    if not early.close:
+        return None
+    whole = Fit(subject, build, early.values, subject.losses.shape[0])
+    whole.refine()
+    if not whole.close:
+        return None
+    values = next(whole.proposals())
+    if not _follows_without_slip(replace(subject, model=build(values))):
+        return None
+    return Departure(EPSILON, f"Each step starts from w + {values.item():.6g}, as when an epsilon guards a logarithm.")
 
 
-def _claimed_and_true(subject: Subject, row: int) -> tuple[Array, Array]:
-    """The claimed weights of this row and the true ones."""
+def _cause(subject: Subject, bad: int) -> Departure | None:
+    """The slip or the epsilon that accounts for the whole trace, if there is one."""
+    if bad <= 1 or math.prod(subject.losses.shape) > _MOST_ENTRIES:
+        return None
+    if _follows_without_slip(subject):  # then following another model as closely shows nothing
+        return None
+    slip = _slip(subject, bad)
+    if slip is not None or subject.setting.matrix or subject.setting.traits.blocks:
+        return slip
+    return _epsilon(subject, bad)
+
+
+def _true_weights(subject: Subject, played: int) -> Array:
+    """The stated model's weights after so many rounds."""
     run = subject.run()
-    for start in range(0, row, step := max(1, 2**16 // math.prod(subject.setting.shape))):
-        run.advance(np.asarray(subject.losses[start : min(start + step, row)], np.float64))
-    return np.asarray(subject.weights[row : row + 1][0], np.float64), run.predict()
+    step = max(1, BLOCK_ENTRIES // math.prod(subject.setting.shape))
+    for start in range(0, played, step):
+        run.advance(read(subject.losses, slice(start, min(start + step, played))))
+    return run.predict()
+
+
+def _listed(experts: NDArray[np.intp]) -> str:
+    """The experts with these indices in words, such as "experts 2, 4"."""
+    noun = "experts" if len(experts) > 1 else "expert"
+    text = f"{noun} " + ", ".join(str(i + 1) for i in experts[:_NAMED_EXPERTS])
+    if len(experts) > _NAMED_EXPERTS:
+        text += f" and {len(experts) - _NAMED_EXPERTS} more"
+    return text
+
+
+def _pattern(result: Verification, bad: int, log_ratios: Array, floored: NDArray[np.bool_]) -> str:
+    """Which weights are wrong, from the logarithm of each claimed weight over the true one."""
+    negligible = np.abs(log_ratios).max() / 100  # ratios that differ by less are one factor
+    failure = result.ledger.failures.get(CERTIFICATE)
+    if floored.any() and failure and failure.round == bad:
+        free = log_ratios if floored.all() else log_ratios[~floored]
+        if np.ptp(free) < negligible:
+            return "in the projection alone (the free weights keep their ratios), as when an iteration stops early"
+    if np.ptp(log_ratios) < negligible:
+        return "all by one factor: they are not normalised, as when an iteration stops early"
+    # Normalising moves every weight alike, so the experts who are touched are those that move unlike the rest.
+    oddness = np.abs(log_ratios - np.median(log_ratios))
+    touched = np.flatnonzero(oddness > oddness.max() / 10)
+    K = result.setting.experts
+    if K > 2 and len(touched) >= K - 1:  # the expert at the median never counts as touched
+        return "for every expert"
+    return f"for {_listed(touched)}"
 
 
 def _described(result: Verification, bad: int) -> str:
-    subject, K = result.subject, result.setting.experts
-    claimed, true = _claimed_and_true(subject, bad - 1)
-    beyond = np.abs(claimed - true) > subject.precision.rounding(claimed)
-    if not np.isfinite(claimed).all() or not beyond.any():
+    """A sentence on how the bad round's weights differ from the true ones. It is empty if that does not show."""
+    subject = result.subject
+    true = _true_weights(subject, bad - 1)
+    claimed = read(subject.weights, slice(bad - 1, bad))[0]
+    errors = np.abs(claimed - true)
+    wrong = errors > subject.precision.rounding(claimed)
+    if not np.isfinite(claimed).all() or not wrong.any():
         return ""
-    text = f"In round {bad} the weights are off by up to {np.abs(claimed - true).max():.2g}"
+    text = f"In round {bad} the weights are off by up to {errors.max():.2g}"
     if subject.setting.matrix:
         return f"{text}."
-    if (zeros := np.flatnonzero(beyond & (claimed == 0))).size:
-        return f"{text}: expert {zeros[0] + 1} has underflowed to 0, or was cut off, from {true[zeros[0]]:.2g}."
-    # Normalising moves every weight alike, so the experts who are touched are those that move unlike the rest.
-    ratio = np.log(np.maximum(claimed, 1e-300) / np.maximum(true, 1e-300)) * beyond
-    floored, odd = true == subject.model.floor, np.abs(ratio - np.median(ratio))
-    failure, touched = result.ledger.failures.get(CERTIFICATE), np.flatnonzero(odd > odd.max() / 10)
-    if (
-        floored.any()
-        and failure
-        and failure.round == bad
-        and np.ptp(ratio[~floored | floored.all()]) < np.abs(ratio).max() / 100
-    ):
-        return (
-            f"{text}, in the projection alone (the free weights keep their ratios), as when an iteration stops early."
-        )
-    if np.ptp(ratio) < np.abs(ratio).max() / 100:
-        return f"{text}, all by one factor: they are not normalised, as when an iteration stops early."
-    if len(touched) >= K - 1 > 1:
-        return f"{text}, for every expert."
-    who, more = ", ".join(str(i + 1) for i in touched[:_NAMED_EXPERTS]), len(touched) - _NAMED_EXPERTS
-    return f"{text}, for expert{'s' * (len(touched) > 1)} {who}" + f" and {more} more" * (more > 0) + "."
+    zeros = np.flatnonzero(wrong & (claimed == 0))
+    if zeros.size:
+        first = zeros[0]
+        return f"{text}: expert {first + 1} has underflowed to 0, or was cut off, from {true[first]:.2g}."
+    log_ratios = np.log(np.maximum(claimed, _TINY) / np.maximum(true, _TINY))
+    pattern = _pattern(result, bad, np.where(wrong, log_ratios, 0.0), true == subject.model.floor)
+    return f"{text}, {pattern}."
 
 
-def departure(result: Verification, bad: int) -> tuple[list[str], str]:
-    """The name of what happened at the first bad round, if it accounts for the whole trace, and a sentence."""
-    subject, rounds = result.subject, np.arange(result.rounds + 1)
-    found, small = None, math.prod(subject.losses.shape) <= _MOST_ENTRIES
+def departure(result: Verification, bad: int) -> Departure:
+    """What happened at the first bad round."""
     try:
-        # Where the trace follows the stated model as closely, following another shows nothing.
-        if bad > 1 and small and not _follows(subject, rounds[:-1], rounds):
-            plain = not (subject.setting.matrix or subject.setting.traits.blocks)
-            found = _slip(subject, bad) or (_epsilon(subject, bad) if plain else None)
-        return ([found[0]], found[1]) if found else ([], _described(result, bad))
+        return _cause(result.subject, bad) or Departure(None, _described(result, bad))
     except np.linalg.LinAlgError:
-        return [], ""
+        return Departure(None, "")

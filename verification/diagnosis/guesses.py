@@ -1,13 +1,18 @@
-"""What two tables might be: the ways of reading them, and the algorithms to try, the simplest first."""
+"""What two tables might be: the ways of reading them, and the algorithms to try, the simplest first.
+
+A way of reading settles which axis holds the rounds, the scale of the weights, whether rows are saved before or after
+the update, and whether the first table holds losses or gains. Nothing is decided here. The guesses only put the
+likeliest first, and give the fits a place to start.
+"""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bestexpert.core import ALGORITHMS, InputError
 from bestexpert.core.arrays import Array, Mapped, Rows, blocks
@@ -15,124 +20,204 @@ from bestexpert.core.losses import as_rows
 
 from ..judges import FIRST_ROW, Reading
 from ..model import inner, spectra, spectral
+from .following import read
 
 HEAD = 16  # rounds that show a reading, and a first rate
+_LONG_HEAD = 100 * HEAD  # rounds that are searched if those show no rate
+_RATE_ROUNDS = 4  # the first rate is the median of so many rounds' rates
+_RESOLVED = 20  # roundings; the logarithm of a smaller weight is mostly noise
 _MOST_FITTED_PRIOR = 64  # experts; a larger prior is taken from the first row as it stands
+_LEAST_START = 1e-90  # a fit multiplies its constants, and so cannot start from 0
+_MOST_EXPONENT = 9  # keeps a rough exponential from overflowing, or from vanishing
+_ROUGH_TOTAL = 0.02  # how far, relatively, rounded weights may be from their total
+_EQUAL_TOTALS = 1e-9  # totals that differ by less, relatively, were normalised
+
+Saving = dict[str, bool]  # keywords of `Reading.of`
 
 
-def _log_steps(reading: Reading, rows: slice) -> tuple[Array, Array]:
-    """Each round's centred loss and fall in log weight, over the experts that are resolved and above the least."""
-    w = np.asarray(reading.weights[rows.start : rows.stop + 1], np.float64)
-    start = rows.start + ("after_update" in reading.saving)
-    losses = np.asarray(reading.losses[start : start + len(w) - 1], np.float64)
-    w = np.nan_to_num(w[: len(losses) + 1], posinf=0, neginf=0)
-    fall = -np.diff(spectral(lambda x: np.log(np.maximum(x, 1e-300)), w), axis=0)
-    if w.ndim == 3:
-        return losses - spectra(losses).mean(axis=1)[:, None, None] * np.eye(w.shape[1]), fall
-    seen = (w > 20 * reading.precision.rounding(w)) & ((w > w.min()) | (np.ptp(w, axis=1, keepdims=True) == 0))
-    seen = seen[1:] & seen[:-1]
-    return seen * (
-        losses - (seen * losses).sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    ), fall
+class _LogSteps(NamedTuple):
+    """Each round's centred loss and fall in log weight. In Hedge, the fall is the rate times the loss, plus a shift."""
+
+    loss: Array
+    fall: Array
+
+    def rates(self) -> Array:
+        """The slope of each round's fall on its loss, by least squares. It is NaN where the centred loss is 0."""
+        return np.asarray(inner(self.loss, self.fall) / inner(self.loss, self.loss))
+
+
+def _log_steps(reading: Reading, rows: slice) -> _LogSteps:
+    """The steps from these rows. An expert whose weight is too coarse, or may be on a floor, is given a loss of 0."""
+    weights = read(reading.weights, slice(rows.start, rows.stop + 1))
+    first_loss = rows.start + 1 if "after_update" in reading.saving else rows.start
+    losses = read(reading.losses, slice(first_loss, first_loss + len(weights) - 1))
+    weights = np.nan_to_num(weights[: len(losses) + 1], posinf=0, neginf=0)
+    logs = spectral(lambda values: np.log(np.maximum(values, 1e-300)), weights)
+    fall = -np.diff(logs, axis=0)
+    if weights.ndim == 3:
+        mean = spectra(losses).mean(axis=1)[:, None, None]
+        return _LogSteps(losses - mean * np.eye(weights.shape[1]), fall)
+
+    resolved = weights > _RESOLVED * reading.precision.rounding(weights)
+    uniform = np.ptp(weights, axis=1, keepdims=True) == 0
+    free = resolved & ((weights > weights.min()) | uniform)
+    counted = free[1:] & free[:-1]  # at both ends of the step
+    count = np.maximum(np.count_nonzero(counted, axis=1, keepdims=True), 1)
+    mean = np.where(counted, losses, 0.0).sum(axis=1, keepdims=True) / count
+    return _LogSteps(np.where(counted, losses - mean, 0.0), fall)
 
 
 @np.errstate(all="ignore")
 def rates_by_round(reading: Reading) -> Array:
     """The slope of each round's fall in log weight on its loss; NaN where the round does not show it."""
-    pairs = (_log_steps(reading, rows) for rows in blocks(reading.losses.shape))
-    return np.concatenate([inner(loss, fall) / inner(loss, loss) for loss, fall in pairs])
+    return np.concatenate([_log_steps(reading, rows).rates() for rows in blocks(reading.losses.shape)])
+
+
+@np.errstate(all="ignore")
+def _first_rate(reading: Reading) -> float:
+    """The rate that the first rounds suggest. It is negative if the losses look like gains, and 0 if none shows."""
+    for rounds in (HEAD, _LONG_HEAD):
+        steps = _log_steps(reading, slice(0, rounds))
+        showing = np.flatnonzero(inner(steps.loss, steps.loss))[:_RATE_ROUNDS]
+        if len(showing):
+            return float(np.median(steps.rates()[showing]))
+    return 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A reading, with the rate that its first rounds suggest. `prior` is None, FIRST_ROW, or a guess to be fitted."""
+    """A reading, with the rate that its first rounds suggest.
+
+    `prior` is None if the run starts from uniform weights, FIRST_ROW if it starts from the trace's first row, or else
+    a guess at the first weights, which is then fitted.
+    """
 
     reading: Reading
     rate: float
-    prior: Any = None
+    prior: Array | str | None = None
 
     @cached_property
     def least(self) -> float:
-        """The least weight or eigenvalue of the trace."""
+        """The least weight or eigenvalue of the trace, or the least that its precision can tell from 0."""
         weights = self.reading.weights
-        found = min(
-            spectra(np.nan_to_num(np.asarray(weights[rows], np.float64))).min() for rows in blocks(weights.shape)
-        )
-        return float(max(found, self.reading.precision.rounding(np.zeros(1))[0], 1e-90))
+        found = min(spectra(np.nan_to_num(read(weights, rows))).min() for rows in blocks(weights.shape))
+        resolution = self.reading.precision.rounding(np.zeros(1)).item()
+        return float(max(found, resolution, _LEAST_START))
 
 
-def _scales(head: Array) -> list[dict[str, bool]]:
-    values = spectra(np.nan_to_num(head, neginf=-1e3, posinf=0))
-
-    def total(sums: Array, wanted: float) -> bool:
-        return bool(np.median(np.abs(sums / wanted - 1)) < 0.02)
-
-    if values.min() < -1e-3 * np.abs(values).max():
-        whole = total(np.exp(np.minimum(values, 9)).sum(axis=1), 1)
-        return [*[{"logarithms": True}] * whole, {"logarithms": True, "unnormalised": True}]
-    found = [*[{}] * total(values.sum(axis=1), 1), *[{"percent": True}] * total(values.sum(axis=1), 100)]
-    if found and np.ptp(values.sum(axis=1)) < 1e-9 * values.sum(axis=1).max():
-        return found
-    return [*found, {"unnormalised": True}, *[{"logarithms": True, "unnormalised": True}] * (not found)]
+def _sums_to(rows: Array, total: float) -> bool:
+    """Whether a typical one of these rows has roughly this sum."""
+    return bool(np.median(np.abs(rows.sum(axis=1) / total - 1)) < _ROUGH_TOTAL)
 
 
-def _orientations(losses: Rows, weights: Rows) -> Iterator[dict[str, bool]]:
-    fits = []
-    for turn, turn_losses in product(
-        (False, True) if len(losses.shape) == len(weights.shape) == 2 else (False,), repeat=2
-    ):
-        (T, *K), (rows, *experts) = losses.shape[:: -1 if turn_losses else 1], weights.shape[:: -1 if turn else 1]
-        if experts == K and rows in (T, T + 1):
-            fits.append((rows < K[0], {"transposed": turn, "transposed_losses": turn_losses, "last_row": rows > T}))
-    if not fits:
+def _scales(head: Array) -> list[Saving]:
+    """The scales on which these first rows may have been saved, the likeliest first."""
+    values = spectra(np.nan_to_num(head, neginf=-1e3, posinf=0))  # exp(-1000) is 0 too
+    unnormalised_logarithms = {"logarithms": True, "unnormalised": True}
+    clearly_negative = values.min() < -1e-3 * np.abs(values).max()
+    if clearly_negative:
+        if _sums_to(np.exp(np.minimum(values, _MOST_EXPONENT)), 1):
+            return [{"logarithms": True}, unnormalised_logarithms]
+        return [unnormalised_logarithms]
+
+    if _sums_to(values, 1):
+        normalised: Saving = {}
+    elif _sums_to(values, 100):
+        normalised = {"percent": True}
+    else:
+        return [{"unnormalised": True}, unnormalised_logarithms]
+    totals = values.sum(axis=1)
+    if np.ptp(totals) < _EQUAL_TOTALS * totals.max():
+        return [normalised]
+    return [normalised, {"unnormalised": True}]
+
+
+def _orientations(losses: Rows, weights: Rows) -> list[Saving]:
+    """The ways of turning the tables so that their shapes agree. Those with more experts than rounds come last."""
+    can_turn = len(losses.shape) == len(weights.shape) == 2
+    turns = [False, True] if can_turn else [False]
+    usual: list[Saving] = []
+    unusual: list[Saving] = []
+    for turn_weights, turn_losses in product(turns, repeat=2):
+        T, *loss_shape = reversed(losses.shape) if turn_losses else losses.shape
+        rows, *weight_shape = reversed(weights.shape) if turn_weights else weights.shape
+        if weight_shape == loss_shape and rows in (T, T + 1):
+            saving = {"transposed": turn_weights, "transposed_losses": turn_losses, "last_row": rows > T}
+            if rows >= loss_shape[0]:
+                usual.append(saving)
+            else:
+                unusual.append(saving)
+    if not usual and not unusual:
         raise InputError(
             f"weights has shape {weights.shape} but losses has {losses.shape}: no way of saving joins them"
         )
-    return (saving for _, saving in sorted(fits, key=lambda fit: fit[0]))  # more rounds than experts is the rule
+    return usual + unusual
 
 
-def _timed(reading: Reading) -> Iterator[View]:
-    """Rows before or after the update, from uniform weights or from a prior."""
-    first, K = np.nan_to_num(np.asarray(reading.weights[:1], np.float64)), reading.weights.shape[1]
-    uniform = np.abs(spectra(first) - 1 / K).max() <= K * reading.precision.rounding(np.array([1 / K]))[0] + 1e-15
-    timings = [
-        reading,
-        *[replace(reading, saving=(*reading.saving, "after_update"))] * ("last_row" not in reading.saving),
-    ]
-    for prior, timed in [(False, r) for r in timings[not uniform :]] + [(True, r) for r in timings if not uniform]:
-        loss, fall = _log_steps(timed, slice(0, HEAD))
-        shown = np.flatnonzero(inner(loss, loss))[:4]
-        if len(shown) == 0:
-            loss, fall = _log_steps(timed, slice(0, 100 * HEAD))
-            shown = np.flatnonzero(inner(loss, loss))[:4]
-        rate = float(np.median(inner(loss, fall)[shown] / inner(loss, loss)[shown])) if len(shown) else 0.0
-        scale = 1 / (np.ptp(spectra(np.asarray(timed.losses[:HEAD], np.float64))) or 1)
-        gains = replace(timed, losses=Mapped(timed.losses, np.negative), saving=("gains", *timed.saving))
-        # Where the floor hides the first steps, their slope may have either sign.
-        for signed in [gains, timed] if rate < 0 else [timed, gains]:
-            view = View(signed, abs(rate) or scale)
-            if not prior:
-                yield view
-                continue
-            before, fits = "after_update" not in timed.saving, first.ndim == 2 and K <= _MOST_FITTED_PRIOR
-            if fits and not (before and timed.precision.exact):
-                undone = np.asarray(signed.losses[:1], np.float64)[0] * view.rate * ("after_update" in timed.saving)
-                guess = np.maximum(first[0], 1e-90) * np.exp((undone - undone.max()).clip(-9))
-                yield replace(view, prior=guess / guess.sum())
-            if before:
-                yield replace(view, prior=FIRST_ROW)
+def _signed(reading: Reading) -> list[View]:
+    """The reading with losses and with gains, the likelier first.
+
+    Both are kept, since where the floor hides the first steps, their slope may have either sign.
+    """
+    slope = _first_rate(reading)
+    spread = np.ptp(spectra(read(reading.losses, slice(HEAD)))) or 1
+    rate = abs(slope) or 1 / spread
+    gains = replace(reading, losses=Mapped(reading.losses, np.negative), saving=("gains", *reading.saving))
+    if slope < 0:
+        return [View(gains, rate), View(reading, rate)]
+    return [View(reading, rate), View(gains, rate)]
 
 
-def views(losses: Any, weights: Any, precision: str | None) -> Iterator[list[View]]:
-    """For each orientation and scale, the likeliest first, its timings and signs."""
-    losses, weights = as_rows(losses, "losses"), as_rows(weights, "weights")
-    found = []
-    for saving in _orientations(losses, weights):
-        head = np.asarray(weights[:][:, :HEAD].T if saving["transposed"] else weights[:HEAD], np.float64)
-        found += [saving | scale for scale in _scales(head)]
-    for saving in sorted(found, key=lambda saving: "unnormalised" in saving):
-        with suppress(np.linalg.LinAlgError):
-            yield list(_timed(Reading.of(losses, weights, None, precision, **saving)))
+def _with_priors(view: View, first_row: Array) -> Iterator[View]:
+    """The view with a prior that is to be fitted, and with the trace's first row as its prior, where each can be."""
+    reading = view.reading
+    after_update = "after_update" in reading.saving
+    can_fit = first_row.ndim == 1 and len(first_row) <= _MOST_FITTED_PRIOR
+    first_row_is_exact_prior = not after_update and reading.precision.exact
+    if can_fit and not first_row_is_exact_prior:
+        guess = np.maximum(first_row, _LEAST_START)
+        if after_update:  # undo the first step, as if it were Hedge's
+            costs = read(reading.losses, slice(1))[0] * view.rate
+            guess = guess * np.exp((costs - costs.max()).clip(min=-_MOST_EXPONENT))
+        yield replace(view, prior=guess / guess.sum())
+    if not after_update:
+        yield replace(view, prior=FIRST_ROW)
+
+
+def _family(reading: Reading) -> list[View]:
+    """The views of a reading: rows before or after the update, losses or gains, and with or without a prior."""
+    first = np.nan_to_num(read(reading.weights, slice(1)))
+    K = reading.weights.shape[1]
+    allowed = K * reading.precision.rounding(np.array([1 / K])).item() + 1e-15
+    starts_uniform = np.abs(spectra(first) - 1 / K).max() <= allowed
+
+    before = _signed(reading)
+    after = []
+    if "last_row" not in reading.saving:
+        after = _signed(replace(reading, saving=(*reading.saving, "after_update")))
+    if starts_uniform:
+        return before + after
+    # A first row that is not uniform follows an update, or comes from a prior, or both.
+    found = list(after)
+    for view in before + after:
+        found.extend(_with_priors(view, first[0]))
+    return found
+
+
+def views(losses: ArrayLike | Rows, weights: ArrayLike | Rows, precision: str | None) -> Iterator[list[View]]:
+    """A family of views for each orientation and scale that the tables may have, the likeliest first."""
+    loss_rows = as_rows(losses, "losses")
+    weight_rows = as_rows(weights, "weights")
+    savings = []
+    for orientation in _orientations(loss_rows, weight_rows):
+        head = weight_rows[:][:, :HEAD].T if orientation["transposed"] else weight_rows[:HEAD]
+        savings += [orientation | scale for scale in _scales(read(head))]
+    for saving in sorted(savings, key=lambda saving: "unnormalised" in saving):
+        try:
+            family = _family(Reading.of(loss_rows, weight_rows, None, precision, **saving))
+        except np.linalg.LinAlgError:
+            continue
+        yield family
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,31 +225,43 @@ class Guess:
     """An algorithm, with the keywords of a variant."""
 
     algorithm: str
-    variant: dict[str, Any] = field(default_factory=dict)
+    variant: dict[str, str] = field(default_factory=dict)
+
+
+_RATE_SCHEDULES = ["inverse-sqrt", "inverse-sqrt+1", "inverse", "inverse+1"]
+_LEADER_SCHEDULES = [*_RATE_SCHEDULES, "inverse-sqrt-1"]
+_SHARE_SCHEDULES = ["inverse", "inverse+1", "inverse+2"]
+
+
+def _intricacy(algorithm: str) -> float:
+    """The number of the algorithm's constants, with fractions for its further steps, which break ties."""
+    traits = ALGORITHMS[algorithm]
+    intricacy = 0.0
+    if "eta" in traits.keywords or traits.doubling:
+        intricacy += 1
+    if traits.floored or traits.shares:
+        intricacy += 1
+    if traits.optimistic:
+        intricacy += 0.5
+    if traits.projects or traits.blocks:
+        intricacy += 0.25
+    return intricacy
 
 
 def tiers(matrix: bool) -> list[list[Guess]]:
-    """Constant rates; then one schedule; then two. In each, fewer constants come first."""
-    names = sorted((name for name, a in ALGORITHMS.items() if a.matrix == matrix), key=lambda name: _constants(name))
-    falling = [shape + offset for shape in ("inverse-sqrt", "inverse") for offset in ("", "+1")]
-    shares = [{"alpha_schedule": f"inverse{offset}"} for offset in ("", "+1", "+2")]
-    one, two = list[Guess](), list[Guess]()
-    for name, traits in ((name, ALGORITHMS[name]) for name in names if "eta" in ALGORITHMS[name].keywords):
-        one += [Guess(name, {"eta_schedule": shape}) for shape in falling]
+    """The guesses in three tiers: with no schedule, with one, and with two. In each, simpler algorithms come first."""
+    names = sorted((name for name, traits in ALGORITHMS.items() if traits.matrix == matrix), key=_intricacy)
+    one_schedule = []
+    two_schedules = []
+    for name in names:
+        traits = ALGORITHMS[name]
+        if "eta" not in traits.keywords:
+            continue
+        one_schedule += [Guess(name, {"eta_schedule": rate}) for rate in _RATE_SCHEDULES]
         if not (traits.floored or traits.shares or traits.prod):
-            one += [Guess(name, {"eta_schedule": shape, "form": "leader"}) for shape in [*falling, "inverse-sqrt-1"]]
+            one_schedule += [Guess(name, {"eta_schedule": rate, "form": "leader"}) for rate in _LEADER_SCHEDULES]
         if traits.shares:
-            one += [Guess(name, share) for share in shares]
-            two += [Guess(name, share | {"eta_schedule": shape}) for share in shares for shape in falling]
-    return [list(map(Guess, names)), one, two]
-
-
-def _constants(name: str) -> float:
-    traits = ALGORITHMS[name]
-    level = traits.floored or traits.shares
-    return (
-        ("eta" in traits.keywords or traits.doubling)
-        + level
-        + 0.5 * traits.optimistic
-        + 0.25 * (traits.projects or traits.blocks)
-    )
+            one_schedule += [Guess(name, {"alpha_schedule": share}) for share in _SHARE_SCHEDULES]
+            for share, rate in product(_SHARE_SCHEDULES, _RATE_SCHEDULES):
+                two_schedules.append(Guess(name, {"alpha_schedule": share, "eta_schedule": rate}))
+    return [[Guess(name) for name in names], one_schedule, two_schedules]

@@ -1,31 +1,42 @@
-"""Which algorithm played these weights? Fits propose, and only the judges can list a match."""
+"""The outcome of `identify`: the algorithms that match a trace, or the nearest one."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from bestexpert.core import ALGORITHMS
-from bestexpert.core.arrays import Array, blocks
-from bestexpert.core.losses import as_rows
+from bestexpert.core.arrays import Array
 
 from ..judges import SAVINGS, Verification
 from ..model import Schedule
-from .catalogue import CATALOGUE, RESTATED
-from .comparing import distance
-from .conclusion import conclude
-from .guesses import View, rates_by_round, tiers, views
-from .trials import Trial
+from .guesses import View, rates_by_round
 
-_NEAREST = 3  # trials that are searched for a bug
-_SURE = 4  # a fit of more rounds than this shows that the tables are read in the right way
+# What a description says of each of these keywords, if it is given.
+_PHRASES = {
+    "form": "the rate on the total loss",
+    "share_over_k": "alpha shared over all K",
+    "prior": "a prior",
+    **SAVINGS,
+}
+
+
+def _as_flag(name: str, value: object) -> list[str]:
+    """One keyword of a match as words of a command."""
+    if name == "oracle_rounds":  # it is 0 in every match
+        return ["--certificate-only"]
+    flag = "--" + name.replace("_", "-")
+    if value is True:
+        return [flag]
+    if isinstance(value, list):
+        return [flag, ",".join(map(repr, value))]
+    return [flag, str(value)]
 
 
 @dataclass(frozen=True)
 class Match:
-    """`audit(losses, weights, algorithm, **keywords)` in Python, and `audit LOSSES WEIGHTS *flags` as a command."""
+    """An algorithm with its arguments, and the way in which the trace was saved.
+
+    To check it, call `audit(losses, weights, algorithm, **keywords)`, or run `audit LOSSES WEIGHTS` with the `flags`.
+    """
 
     algorithm: str
     keywords: dict[str, Any]
@@ -34,12 +45,7 @@ class Match:
     def flags(self) -> list[str]:
         words = ["--algorithm", self.algorithm]
         for name, value in self.keywords.items():
-            text = ",".join(map(repr, value)) if isinstance(value, list) else str(value)
-            words += (
-                ["--certificate-only"]
-                if name == "oracle_rounds"
-                else [f"--{name.replace('_', '-')}", *[text] * (value is not True)]
-            )
+            words += _as_flag(name, value)
         return words
 
     def as_dict(self) -> dict[str, Any]:
@@ -52,20 +58,20 @@ class Match:
 
     @property
     def description(self) -> str:
-        k, parts = self.keywords, []
-        for name in ("eta", "alpha"):
-            if name in k:
-                schedule = Schedule.of(k.get(f"{name}_schedule"), name, 0)
-                parts.append(f"{name} = {schedule.text(k[name]) if schedule else format(k[name], '.6g')}")
-        parts += [f"T = {k['horizon']:,} and S = {k['segments']:,}"] if "horizon" in k else []
-        extras = {
-            "form": "the rate on the total loss",
-            "share_over_k": "alpha shared over all K",
-            "prior": "a prior",
-            **SAVINGS,
-        }
-        parts += [text for name, text in extras.items() if name in k]
-        return ALGORITHMS[self.algorithm].class_name + f" with {', '.join(parts)}" * bool(parts)
+        """The match in words, such as "Hedge with eta = 0.6, gains for losses"."""
+        keywords = self.keywords
+        parts = [f"{name} = {self._formula(name)}" for name in ("eta", "alpha") if name in keywords]
+        if "horizon" in keywords:
+            parts.append(f"T = {keywords['horizon']:,} and S = {keywords['segments']:,}")
+        parts += [phrase for name, phrase in _PHRASES.items() if name in keywords]
+        class_name = ALGORITHMS[self.algorithm].class_name
+        return f"{class_name} with {', '.join(parts)}" if parts else class_name
+
+    def _formula(self, name: str) -> str:
+        """The value of eta or alpha, as a function of the round if it has a schedule."""
+        constant = self.keywords[name]
+        schedule = Schedule.of(self.keywords.get(f"{name}_schedule"), name, 0)
+        return schedule.text(constant) if schedule else f"{constant:.6g}"
 
 
 @dataclass(eq=False)
@@ -95,128 +101,30 @@ class Identification:
             return f"This is {self.matches[0].description}."
         if self.nearest is None or self.audit is None:
             return "No match, and no algorithm comes near."
-        if (bad := self.audit.first_bad_round) is None:
+        bad = self.audit.first_bad_round
+        if bad is None:
             return f"No match can be confirmed. The nearest is {self.nearest.description}. {self.audit.summary}"
         return f"No match. The nearest is {self.nearest.description}, from which the trace departs in round {bad:,}."
 
     @property
     def remarks(self) -> list[str]:
-        return [*(self.audit.remarks if self.audit is not None and not self.matches else ()), *self.notes]
+        """What belongs with the summary: the findings on the nearest algorithm if none matches, and the notes."""
+        if self.matches or self.audit is None:
+            return list(self.notes)
+        return [*self.audit.remarks, *self.notes]
 
     def __str__(self) -> str:
         return " ".join([self.summary, *self.remarks])
 
     def as_dict(self) -> dict[str, Any]:
-        found = self.audit.as_dict() if self.audit is not None and not self.matches else {}
+        findings = {} if self.matches or self.audit is None else self.audit.as_dict()
         return {
             "summary": self.summary,
             "matches": [match.as_dict() for match in self.matches],
-            "nearest": self.nearest and self.nearest.as_dict(),
-            **{name: found.get(name) for name in ("first_bad_round", "diagnosis", "distance")},
-            "bugs": found.get("bugs", []),
+            "nearest": self.nearest.as_dict() if self.nearest else None,
+            "first_bad_round": findings.get("first_bad_round"),
+            "diagnosis": findings.get("diagnosis"),
+            "distance": findings.get("distance"),
+            "bugs": findings.get("bugs", []),
             "notes": self.notes,
         }
-
-
-def _match(trial: Trial, keywords: dict[str, Any], precision: str | None) -> Match:
-    stated = {} if precision is None else {"precision": precision}
-    return Match(
-        trial.guess.algorithm, keywords | dict.fromkeys(trial.view.reading.saving, True) | stated | {"oracle_rounds": 0}
-    )
-
-
-def _explained(trial: Trial) -> Iterator[Trial]:
-    """The trial with each bug under which its constants can be fitted to the whole trace."""
-    bugs = (bug for bug in CATALOGUE.values() if trial.guess.algorithm in bug.algorithms and bug.name not in RESTATED)
-    wrong = [Trial(trial.view, trial.guess, form) for bug in bugs for form in bug.forms]
-    for other in [
-        *wrong,
-        *[Trial(trial.view, trial.guess, lift=True)] * (not (trial.traits.matrix or trial.traits.blocks)),
-    ]:
-        while other.reached < other.T and other.advance():
-            pass
-        if other.reached == other.T:
-            yield other
-
-
-def _size(trial: Trial) -> int:
-    return len(trial.values) + len(trial.guess.variant)
-
-
-def _confirmed(trials: list[Trial]) -> Iterator[tuple[Trial, dict[str, Any], bool]]:
-    """Those that pass, with their keywords, and whether their floor is one that no weight reaches."""
-    floorless: dict[tuple[Any, ...], dict[str, Any]] = {}
-    for trial in trials:
-        traits, K = trial.traits, trial.K
-        kin = (
-            traits.prod,
-            traits.optimistic,
-            traits.doubling,
-            traits.adaptive,
-            traits.blocks,
-            *trial.guess.variant.items(),
-        )
-        if kin not in floorless:
-            if (keywords := trial.confirmed()) is not None:
-                floorless |= {} if traits.floored or traits.shares else {kin: keywords}
-                yield trial, keywords, False
-        elif traits.clipped and (horizon := 10 ** math.ceil(-math.log10(K * trial.view.least / 2))) <= 1e18:
-            keywords = floorless[kin] | {"horizon": max(horizon, trial.T), "segments": 1}
-            if trial.passes(keywords):
-                yield trial, keywords, True
-
-
-def _nearest(trials: list[Trial], precision: str | None) -> Identification:
-    """Of the trials that got furthest, the one whose departure a bug explains, or else the one that departs last."""
-    best: tuple[tuple[bool, float, float], Trial, dict[str, Any], Verification] | None = None
-    trials.sort(key=lambda trial: (-trial.reached, np.log(trial.misfit + 1) + _size(trial)))
-    simple = [trial for trial in trials if not trial.guess.variant and trial.view is trials[0].view]
-    for trial in sorted(dict.fromkeys([*trials[:_NEAREST], *simple[: 2 * _NEAREST]]), key=_size):
-        for candidate in [*_explained(trial), trial]:
-            keywords = next(candidate.statements(), None)
-            if keywords is None or (result := candidate.judged(keywords)) is None:
-                continue
-            if candidate is not trial or not result.failure:
-                conclude(result)
-            # A fit can always be made to last a few rounds, so among those the whole trace's distance decides.
-            lasts = max(result.first_bad_round or (np.inf if not result else 0), _SURE + 1)
-            rank = bool(result.bugs), lasts, -float(np.round(np.log10(distance(result.subject) + 1e-300)))
-            best = (rank, candidate, keywords, result) if best is None or rank > best[0] else best
-        if best and best[0][0]:
-            break
-    if best is None:
-        return Identification([], view=trials[0].view if trials else None)
-    _, trial, keywords, result = best
-    if result.diagnosis is None:
-        conclude(result)
-    return Identification([], _match(trial, keywords, precision), result, view=trial.view)
-
-
-@np.errstate(all="ignore")
-def identified(
-    losses: Any, weights: Any, precision: str | None, depth: int = 3, explain: bool = True
-) -> Identification:
-    """Try `depth` tiers of guesses, and stop at the first that has a match."""
-    table = as_rows(weights, "weights")
-    # Nothing matches a NaN. After the first row, there is still a nearest algorithm to find.
-    if not all((table[rows] < 1e300).all() for rows in ([slice(0, 1)] if explain else blocks(table.shape))):
-        return Identification([])
-    trials, readings = list[Trial](), views(losses, weights, precision)
-    for family in readings:
-        likelier = len(trials)
-        for tier in tiers(len(family[0].reading.losses.shape) == 3)[:depth] if family else ():
-            for view in family:
-                trials += (tried := [Trial(view, guess) for guess in tier])
-                if found := list(_confirmed(tried)):
-                    matches = [_match(trial, keywords, precision) for trial, keywords, _ in found]
-                    idle = f" with any floor below {view.least:.2g}, which no weight reaches"
-                    others = [
-                        m.description if not unused else ALGORITHMS[m.algorithm].class_name + idle
-                        for m, (*_, unused) in zip(matches, found, strict=True)
-                    ]
-                    notes = [f"These data cannot tell it from {other}." for other in others[1:]]
-                    return Identification(matches, None, found[0][0].last, notes, view)
-        if any(trial.reached > _SURE for trial in trials):
-            break
-        del trials[likelier or len(trials) :]
-    return _nearest(trials, precision) if explain else Identification([])

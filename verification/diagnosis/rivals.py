@@ -1,4 +1,8 @@
-"""A pass must discriminate. Rounding can hide a bug in every step, and yet the whole trace follows the bug."""
+"""A pass must discriminate. Rounding can hide a bug in every step, and yet the whole trace follows the bug.
+
+So a rounded trace that the judges accept is also compared with each catalogued bug, and with the stated algorithm
+under the constants that fit best.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..judges import ROUNDINGS, Failure, Judges, Subject, judge
-from ..model import Model
-from .catalogue import CATALOGUE, FITTED, bugs_of, changed
-from .comparing import CLEARLY, EVIDENCE, MARKEDLY, Contest, contests
+from .catalogue import CATALOGUE, FITTED, changed
+from .comparing import CLEARLY, EVIDENCE, MARKEDLY, Contest, Rival, catalogued_rivals, contests
 from .fitting import Fit
 
 # Arithmetic alone can move a constant by so many roundings: it is rounded, and may pass through a logarithm.
 _OWN_ROUNDINGS = 200
+_FIT_STEPS = 2  # the judges accepted the stated constant, so the best one is near it
 
 
 @dataclass(frozen=True)
@@ -28,34 +32,52 @@ class Rivalry:
     not_excluded: dict[str, int]
 
 
-def _fitted(subject: Subject) -> Iterator[tuple[str, Model]]:
+def _innocent_change(subject: Subject, constant: str, stated: float) -> float:
+    """How far, relatively, a right program's arithmetic can seem to move this constant."""
+    eps = subject.precision.eps
+    change = _OWN_ROUNDINGS * eps
+    if constant == "level":
+        # An expert who leaves the floor carries the drift so far, as another floor would.
+        change *= math.sqrt(subject.losses.shape[0]) / 10
+        if subject.setting.traits.shares:
+            change += ROUNDINGS * eps / stated  # a small alpha loses digits in 1 - alpha
+    return change
+
+
+def _fitted_rivals(subject: Subject) -> Iterator[Rival]:
+    """The stated model with the rate that fits best, and with the floor, where that really is another value."""
     for name, constant in FITTED.items():
-        if subject.setting.algorithm in CATALOGUE[name].algorithms and (stated := getattr(subject.model, constant)):
-            fit = Fit(subject, changed(subject.model, constant), [stated], subject.losses.shape[0]).refine(2)
-            least = _OWN_ROUNDINGS * subject.precision.eps
-            if constant == "level":  # an expert who leaves the floor carries the drift so far, as another floor would
-                least *= math.sqrt(subject.losses.shape[0]) / 10
-                least += subject.setting.traits.shares * ROUNDINGS * subject.precision.eps / stated  # in 1 - alpha
-            if abs(fit.values[0] / stated - 1) > least:
-                yield name, fit.build(fit.values)
+        stated = getattr(subject.model, constant)
+        if subject.setting.algorithm not in CATALOGUE[name].algorithms or not stated:
+            continue
+        fit = Fit(subject, changed(subject.model, constant), [stated], subject.losses.shape[0])
+        fit.refine(_FIT_STEPS)
+        if abs(fit.values.item() / stated - 1) > _innocent_change(subject, constant, stated):
+            yield Rival(name, fit.build(fit.values))
+
+
+def _decimals_to_decide(contest: Contest) -> int:
+    """The decimals at which the two models' largest difference would be evidence by itself."""
+    roundings = EVIDENCE + 3  # a few are lost to the rounding that misfit forgives
+    return math.ceil(math.log10(roundings / 2 / contest.apart))  # a rounding is half of the last decimal
 
 
 @np.errstate(all="ignore")
 def rivalry(subject: Subject) -> Rivalry:
-    """For a trace that the judges did not fail."""
+    """How the stated model fares against its rivals, on a trace that the judges did not fail."""
     if subject.precision.exact:  # the judges have seen every difference that float64 can show
         return Rivalry(None, [], {})
-    found: list[tuple[str, Contest]] = [
-        (key.split()[0], contest)
-        for key, contest in contests(subject, dict([*bugs_of(subject.model), *_fitted(subject)])).items()
-    ]
-    failure = next((contest.lapse for _, contest in found if contest.wins(CLEARLY)), None)
-    possible = [(name, c) for name, c in found if c.apart and name not in FITTED and not c.loses(MARKEDLY)]
-    decimals = {name: math.ceil(math.log10((EVIDENCE + 3) / 2 / contest.apart)) for name, contest in possible}
-    return Rivalry(failure, [name for name, contest in found if contest.wins(MARKEDLY)], decimals)
+    found = contests(subject, [*catalogued_rivals(subject.model), *_fitted_rivals(subject)])
+    failure = next((contest.lapse for contest in found if contest.wins(CLEARLY)), None)
+    doubtful = [contest.rival.name for contest in found if contest.wins(MARKEDLY)]
+    not_excluded = {}
+    for contest in found:
+        if contest.apart and contest.rival.name not in FITTED and not contest.loses(MARKEDLY):
+            not_excluded[contest.rival.name] = _decimals_to_decide(contest)
+    return Rivalry(failure, doubtful, not_excluded)
 
 
 def holds(subject: Subject) -> bool:
-    """Whether `audit` would find nothing against this trace, but that it may be too coarse."""
+    """Whether `audit` would find nothing against this trace, except perhaps that it is too coarse."""
     result = judge(subject, Judges())
     return not result.failure and not result.drifts and not rivalry(result.subject).doubtful

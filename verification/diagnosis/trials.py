@@ -1,8 +1,11 @@
-"""One guess on trial: its constants are fitted on ever more rounds, and then stated as `audit` takes them."""
+"""One guess on trial: its constants are fitted on ever more rounds, and then stated as `audit` takes them.
+
+Most guesses are wrong, and fail on the first few rounds, where a fit is cheap. The constants that fit those rounds
+are the start for a fit of more.
+"""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,178 +17,291 @@ from bestexpert.core.losses import initial_weights
 
 from ..judges import FIRST_ROW, Judges, Verification, judge
 from ..model import Model, Variant
-from .catalogue import changed
-from .fitting import Fit, ratios
+from .catalogue import Form, changed
+from .fitting import FIRST_EPSILON, Fit, Ratio, ratios, with_value
+from .following import read
 from .guesses import HEAD, Guess, View
 from .rivals import rivalry
 
-_FIRST_ROUNDS, _GROWTH = 4, 5
+Keywords = dict[str, Any]  # of `audit`
+
+_FIRST_ROUNDS = 4
+_GROWTH = 5  # each fit has so many times the rounds of the last
+_RATE_SEARCH_ROUNDS = 2 * HEAD  # a longer fit tries no other rates
+_START_SEARCH_ROUNDS = _GROWTH**2 * _FIRST_ROUNDS  # a longer fit tries no other starts
+_EXACT_ROUNDS = _GROWTH * HEAD  # exact weights settle the constants in so many rounds
+_MOST_STATEMENTS = 6  # of one fit, that are put to the judges
+_MOST_START_SEGMENTS = 40
+_MOST_EXPONENT = 40  # its exponential is about the largest horizon
+# The places of the rate, and of the floor or share, among the constants of an algorithm that has both.
+_ETA = 0
+_LEVEL = 1
 
 
 class Trial:
-    """`reached` is the number of rounds that it has fitted, and `misfit` how far it is from fitting more.
+    """A guess at the algorithm, tried on one view of the tables.
 
+    `values` are its constants: those in `names`, and then the weights of a prior if one is fitted. `reached` is the
+    number of rounds that they fit, and `misfit` is the root mean square residual of the last fit that was tried.
     A `form` makes the model a wrong one, and with `lift` it has an epsilon to fit.
     """
 
-    def __init__(
-        self, view: View, guess: Guess, form: Callable[[Model], Model] | None = None, lift: bool = False
-    ) -> None:
-        self.view, self.guess, self.form, self.traits = view, guess, form, ALGORITHMS[guess.algorithm]
-        traits = self.traits
+    def __init__(self, view: View, guess: Guess, form: Form | None = None, lift: bool = False) -> None:
+        self.view = view
+        self.guess = guess
+        self.form = form
+        self.traits = ALGORITHMS[guess.algorithm]
         self.T: int = view.reading.losses.shape[0]
         self.K: int = view.reading.losses.shape[1]
-        T, S = (self.T, 1) if traits.clipped else (0, 0)
-        setting = Setting(guess.algorithm, self.K, T, S, 1.0, 0.5 / self.K * ("alpha" in traits.keywords))
-        self.model = Model.of(setting, Variant.of(setting, self.T, **guess.variant))
-        start = {"eta": view.rate} if "eta" in traits.keywords or traits.doubling else {}
-        if traits.prod and (most := np.abs(view.reading.losses[:HEAD]).max()) > 0 and not view.reading.losses.shape[2:]:
-            start["eta"] = -math.expm1(-min(view.rate * most, 10)) / most  # where its step is defined
-        if traits.floored or traits.shares:
-            share = 0.7 if "alpha_schedule" in guess.variant else min(view.least * (self.K - 1) * 0.7, 0.5)
-            start["level"] = share if traits.shares else min(view.least, 0.999 / self.K)
-        self.names = [*start, *["lift"] * lift]
-        self.values = np.array(
-            [*start.values(), *[1e-9] * lift, *(view.prior if isinstance(view.prior, np.ndarray) else ())]
-        )
-        first = np.asarray(view.reading.weights[:1][0], np.float64)
-        self.start = (
-            first / (first.sum() if first.ndim == 1 else np.trace(first))
-            if view.prior is FIRST_ROW
-            else initial_weights(setting, None)
-        )
-        self.subject, self.reached, self.misfit = (
-            view.reading.subject(self.model, self.start, view.prior is FIRST_ROW),
-            0,
-            math.inf,
-        )
+        self.model = self._unfitted_model()
+
+        constants = self._first_constants()
+        if lift:
+            constants["lift"] = FIRST_EPSILON
+        prior = view.prior if isinstance(view.prior, np.ndarray) else ()
+        self.names = list(constants)
+        self.values: Array = np.array([*constants.values(), *prior])
+        self.subject = view.reading.subject(self.model, self._first_weights(), view.prior is FIRST_ROW)
+
+        self.reached = 0
+        self.misfit = math.inf
         self.fit: Fit | None = None
         self.last: Verification | None = None
 
-    def build(self, values: Array, right: bool = False) -> Model:
-        model, prior = self.model, values[len(self.names) :]
+    def _unfitted_model(self) -> Model:
+        """The guessed model, with valid constants that `build` replaces."""
+        setting = Setting(self.guess.algorithm, self.K, eta=1.0)
+        if self.traits.clipped:
+            setting = replace(setting, horizon=self.T, segments=1)
+        if "alpha" in self.traits.keywords:
+            setting = replace(setting, alpha=0.5 / self.K)
+        variant: Keywords = self.guess.variant
+        return Model.of(setting, Variant.of(setting, self.T, **variant))
+
+    def _first_weights(self) -> Array:
+        if self.view.prior is not FIRST_ROW:
+            return initial_weights(self.model.setting, None)
+        first = read(self.view.reading.weights, slice(1))[0]
+        total = np.trace(first) if self.traits.matrix else first.sum()
+        return np.asarray(first / total)
+
+    @property
+    def _likely_floor(self) -> float:
+        """The trace's least weight, kept just below 1/K, where a floor would leave the weights no freedom."""
+        return min(self.view.least, 0.999 / self.K)
+
+    def _first_constants(self) -> dict[str, float]:
+        """Where the fit starts, by the names that `changed` takes."""
+        traits = self.traits
+        constants = {}
+        if "eta" in traits.keywords or traits.doubling:
+            constants["eta"] = self.view.rate
+        if traits.prod and not traits.matrix:
+            # Prod's step must be defined, so take the rate whose factor at the largest loss is Hedge's, above 0.
+            largest = np.abs(self.view.reading.losses[:HEAD]).max()
+            if largest > 0:
+                constants["eta"] = -math.expm1(-min(self.view.rate * largest, 10)) / largest
+        if "alpha_schedule" in self.guess.variant:
+            constants["level"] = 0.7  # a schedule's constant is most often 1, or a little less
+        elif traits.shares:  # no weight is below alpha/(K - 1), and the least is usually a little above
+            constants["level"] = min(self.view.least * (self.K - 1) * 0.7, 0.5)
+        elif traits.floored:
+            constants["level"] = self._likely_floor
+        return constants
+
+    @property
+    def _fits_prior(self) -> bool:
+        return len(self.values) > len(self.names)
+
+    def _right_model(self, values: Array) -> Model:
+        """The guessed algorithm with these constants, and without the bug of `form`."""
+        model = self.model
         for name, value in zip(self.names, values, strict=False):
             model = changed(model, name)([value])
-        model = replace(model, start=prior / prior.sum()) if len(prior) else model
-        return self.form(model) if self.form and not right else model
+        prior = values[len(self.names) :]
+        return replace(model, start=prior / prior.sum()) if len(prior) else model
+
+    def build(self, values: Array) -> Model:
+        """The model on trial, with these constants."""
+        model = self._right_model(values)
+        return self.form(model) if self.form else model
 
     def _other_starts(self) -> list[tuple[float, float]]:
-        """For where a large rate or share hides the rate from the first rounds."""
+        """Pairs of a rate and a level to start from, for where a large rate or share hides the rate at first."""
         if self.traits.doubling:
-            floor = min(self.view.least, 0.999 / self.K)
-            return [(math.sqrt(-S * math.log(floor)), floor) for S in range(1, 41)]
+            floor = self._likely_floor
+            return [(math.sqrt(-S * math.log(floor)), floor) for S in range(1, _MOST_START_SEGMENTS + 1)]
+        if "alpha_schedule" not in self.guess.variant:
+            return []
         scale = 1 / (np.abs(self.subject.losses[:HEAD]).max() or 1)
         rates = [*(self.view.rate * 2.0 ** np.arange(-1, 4)), *(scale * 2.0 ** np.arange(-4, 5))]
-        return [(eta, share) for eta in rates for share in (1, 1 - 1 / self.K)] * (
-            "alpha_schedule" in self.guess.variant
-        )
+        return [(eta, share) for eta in rates for share in (1, 1 - 1 / self.K)]
+
+    def _try_other_starts(self, fit: Fit) -> None:
+        rest = self.values[_LEVEL + 1 :]
+        improved = [fit.improves(np.append(start, rest)) for start in self._other_starts()]
+        if any(improved):
+            fit.refine()
+
+    def _try_other_levels(self, fit: Fit) -> None:
+        """Search widely for a floor or an epsilon. It shows only once a weight comes near it, so it may be far off."""
+        for i, name in enumerate(self.names):
+            if name != "eta":
+                for value in self.values[i] * 10 ** np.arange(-6, 3.5, 0.5):
+                    fit.improves(with_value(self.values, i, value))
+        fit.refine()
 
     def _fitted(self, rounds: int) -> Fit:
-        unknown_head = len(self.values) > len(self.names) and "after_update" in self.view.reading.saving
-        fit = Fit(
-            replace(self.subject, model=self.build(self.values, True)),
-            self.build,
-            self.values,
-            rounds,
-            skip=unknown_head,
-        )
-        if rounds <= 2 * HEAD and "eta" in self.names and not fit.close:
+        """The best fit to so many rounds, from the present constants or, if those lead nowhere, from others."""
+        # Where rows follow the update, the subject's first row is our own stand-in for the prior.
+        unknown_head = self._fits_prior and "after_update" in self.view.reading.saving
+        subject = replace(self.subject, model=self._right_model(self.values))
+        fit = Fit(subject, self.build, self.values, rounds, skip=unknown_head)
+        if not fit.close and rounds <= _RATE_SEARCH_ROUNDS and "eta" in self.names:
             for eta in self.view.rate * 2.0 ** np.arange(-3, 5):
-                fit.improves(np.append(eta, self.values[1:]))
-        if not fit.refine().close and rounds <= _GROWTH**2 * _FIRST_ROUNDS:
-            starts = self._other_starts()
-            if any([fit.improves(np.append(start, self.values[2:])) for start in starts]):  # noqa: C419
-                fit.refine()
-        if not fit.close and self.reached:  # a floor or an epsilon shows only once a weight comes near it
-            for i in [i for i, name in enumerate(self.names) if name != "eta"]:
-                for value in self.values[i] * 10 ** np.arange(-6, 3.5, 0.5):
-                    fit.improves(np.where(np.arange(len(self.values)) == i, value, self.values))
-            fit.refine()
+                fit.improves(with_value(self.values, _ETA, eta))
+        fit.refine()
+        if not fit.close and rounds <= _START_SEARCH_ROUNDS:
+            self._try_other_starts(fit)
+        if not fit.close and self.reached:
+            self._try_other_levels(fit)
         return fit
 
-    def advance(self, rounds: int | None = None) -> bool:
-        """Fit more rounds. If that fails, the constants stay those of the fewer."""
-        rounds = min(self.T, rounds or self.reached * _GROWTH or _FIRST_ROUNDS)
+    def advance(self) -> bool:
+        """Fit more rounds, and return whether that worked. If not, the constants stay those of the fewer rounds."""
+        rounds = min(self.T, self.reached * _GROWTH if self.reached else _FIRST_ROUNDS)
         fit = self._fitted(rounds)
         self.misfit = float(np.sqrt(np.mean(fit.residuals**2)))
         if fit.close or not self.reached:
-            self.fit, self.values = fit, fit.values
-        self.reached = rounds if fit.close else self.reached
+            self.fit = fit
+            self.values = fit.values
+        if fit.close:
+            self.reached = rounds
         return fit.close
 
-    def _clipped(self, fit: Fit, values: Array) -> Iterator[dict[str, Any]]:
-        if not self.traits.doubling:
-            for S, T in ratios(fit, values, 1, self.T, 1):
-                yield {"horizon": T, "segments": S}
-            return
-        # Both constants follow from S and T: eta^2 = S log(KT/S), and the floor is S/(TK).
-        eta, floor = map(float, fit.values[:2])
-        near = max(1, round(eta**2 / -math.log(floor)))
-        for S in range(near, max(0, near - 3), -1):
-            for T in dict.fromkeys(
-                [self.T, round(S / floor / self.K), round(S * math.exp(min(eta**2 / S, 40)) / self.K)]
-            ):
-                if S <= T and fit.admits(
-                    np.array([math.sqrt(S * math.log(self.K * T / S)), S / T / self.K, *values[2:]])
-                ):
-                    yield {"horizon": T, "segments": S}
-        yield {"horizon": max(near, round(near / floor / self.K)), "segments": near}
+    def _doubling_ratios(self, fit: Fit, values: Array) -> Iterator[Ratio]:
+        """The S and T of a doubling algorithm. Its first rate has eta^2 = S log(KT/S), and its floor is S/(TK)."""
+        K = self.K
+        eta = float(fit.values[_ETA])
+        floor = float(fit.values[_LEVEL])
+        nearest = max(1, round(eta**2 / -math.log(floor)))
+        # A floor that no weight reaches is fitted too high, and then so is S.
+        for S in range(nearest, max(0, nearest - 3), -1):
+            from_floor = round(S / floor / K)
+            from_rate = round(S * math.exp(min(eta**2 / S, _MOST_EXPONENT)) / K)
+            for T in dict.fromkeys([self.T, from_floor, from_rate]):
+                if S > T:
+                    continue
+                implied = [math.sqrt(S * math.log(K * T / S)), S / T / K]
+                if fit.admits(np.append(implied, values[_LEVEL + 1 :])):
+                    yield Ratio(S, T)
+        yield Ratio(nearest, max(nearest, round(nearest / floor / K)))
 
-    def _neater(self, fit: Fit, values: Array, i: int, scale: float) -> float | None:
-        """Constant i as a multiple of `scale`, where that is the neater way to say it."""
-        neat = fit.shortest(values, i, scale)
-        return neat if neat == 1 != values[i] or len(repr(neat)) + 1 < len(repr(float(values[i]))) else None
+    def _floor_keywords(self, fit: Fit, values: Array) -> Iterator[Keywords]:
+        """The horizons and segments that may state the fitted floor."""
+        found = self._doubling_ratios(fit, values) if self.traits.doubling else ratios(fit, values, _LEVEL, self.T, 1)
+        for ratio in found:
+            yield {"horizon": ratio.horizon, "segments": ratio.segments}
 
-    def statements(self) -> Iterator[dict[str, Any]]:
-        """Keywords of `audit`, the neatest first."""
-        fit, n = self.fit, len(self.names)
+    def _keywords(self, values: Array) -> Keywords:
+        """These constants as keywords, but for the horizon and segments."""
+        keywords: Keywords = dict(self.guess.variant)
+        constants = dict(zip(self.names, values.tolist(), strict=False))
+        if "eta" in self.traits.keywords:
+            keywords["eta"] = constants["eta"]
+        if "alpha" in self.traits.keywords:
+            most = 1.0 if self.traits.shares else 1 / self.K
+            keywords["alpha"] = min(constants["level"], most)
+        return keywords
+
+    def _neater_keywords(self, fit: Fit, values: Array) -> Keywords:
+        """Keywords that state the rate or the share by another convention, where that makes the number neater."""
+        keywords: Keywords = {}
+        schedule = self.guess.variant.get("eta_schedule", "")
+        if "sqrt" in schedule:
+            eta = _neater(fit, values, _ETA, math.sqrt(math.log(self.K)))
+            if eta:
+                keywords |= {"eta": eta, "eta_schedule": schedule.replace("inverse-sqrt", "anytime")}
+        if self.traits.shares:
+            alpha = _neater(fit, values, _LEVEL, 1 - 1 / self.K)
+            if alpha:
+                keywords |= {"alpha": alpha, "share_over_k": True}
+        return keywords
+
+    def statements(self) -> Iterator[Keywords]:
+        """Keywords of `audit` that state the fitted constants, the neatest first."""
+        fit = self.fit
         if fit is None:
             return
-        if len(self.values) > n:
-            fit.values[n:] /= fit.values[n:].sum()
+        prior = slice(len(self.names), None)
+        if self._fits_prior:
+            fit.values[prior] /= fit.values[prior].sum()
         for attempt, values in enumerate(fit.proposals()):
-            found, known = dict(self.guess.variant), dict(zip(self.names, values.tolist(), strict=False))
-            if "eta" in self.traits.keywords:
-                found["eta"], shape = known["eta"], found.get("eta_schedule", "")
-                if (
-                    not attempt
-                    and "sqrt" in shape
-                    and (neat := self._neater(fit, values, 0, math.sqrt(math.log(self.K))))
-                ):
-                    found |= {"eta": neat, "eta_schedule": shape.replace("inverse-sqrt", "anytime")}
-            if "alpha" in self.traits.keywords:
-                found["alpha"] = min(known["level"], 1.0 if self.traits.shares else 1 / self.K)
-                if not attempt and self.traits.shares and (neat := self._neater(fit, values, 1, 1 - 1 / self.K)):
-                    found |= {"alpha": neat, "share_over_k": True}
+            keywords = self._keywords(values)
+            if attempt == 0:
+                keywords |= self._neater_keywords(fit, values)
             if self.view.prior is not None:
-                found["prior"] = values[n:].tolist() or FIRST_ROW
-            yield from (found | floor for floor in (self._clipped(fit, values) if self.traits.clipped else [{}]))
+                keywords["prior"] = values[prior].tolist() if self._fits_prior else FIRST_ROW
+            if self.traits.clipped:
+                for floor in self._floor_keywords(fit, values):
+                    yield keywords | floor
+            else:
+                yield keywords
 
-    def judged(self, keywords: dict[str, Any]) -> Verification | None:
-        with suppress(InputError, np.linalg.LinAlgError):  # the constants are outside the algorithm's range
-            return judge(self.view.reading.stated(self.guess.algorithm, **keywords)[0], Judges())
-        return None
+    def judged(self, keywords: Keywords) -> Verification | None:
+        """The judges' findings with these keywords, or None if the constants are outside the algorithm's range."""
+        try:
+            subject, _ = self.view.reading.stated(self.guess.algorithm, **keywords)
+            return judge(subject, Judges())
+        except (InputError, np.linalg.LinAlgError):
+            return None
 
-    def passes(self, keywords: dict[str, Any]) -> bool:
-        """Whether `audit` does. `last` keeps the judges' findings."""
+    def passes(self, keywords: Keywords) -> bool:
+        """Whether `audit` passes with these keywords. `last` keeps the judges' findings."""
         self.last = self.judged(keywords)
-        return self.last is not None and bool(self.last) and not rivalry(self.last.subject).doubtful
+        if self.last is None or self.last.verdict != "pass":
+            return False
+        return not rivalry(self.last.subject).doubtful
 
-    def confirmed(self) -> dict[str, Any] | None:
-        """The keywords with which `audit` passes, if the fit comes to that. Exact weights need few rounds for it."""
-        enough = min(self.T, _GROWTH * HEAD) if self.subject.precision.exact else self.T
+    def confirmed(self) -> Keywords | None:
+        """The keywords with which `audit` passes, if the fit comes to that.
+
+        Once enough rounds are fitted, a few statements are put to the judges. If one fails only beyond the fitted
+        rounds, the constants may just be too rough, so the fit goes on to the round of that failure.
+        """
+        enough = min(self.T, _EXACT_ROUNDS) if self.subject.precision.exact else self.T
         while self.advance():
             if self.reached < enough:
                 continue
-            bad, tried = 0, list[dict[str, Any]]()
-            for keywords in (k for k in self.statements() if k not in tried):
-                tried.append(keywords)
+            latest_failure = 0
+            for keywords in _first_distinct(self.statements(), _MOST_STATEMENTS):
                 if self.passes(keywords):
                     return keywords
-                bad = max(bad, (self.last is not None and self.last.first_bad_round) or 0)
-                if bad > self.reached or len(tried) > 5:
+                if self.last is not None:
+                    latest_failure = max(latest_failure, self.last.first_bad_round or 0)
+                if latest_failure > self.reached:
                     break
             if self.reached == self.T:
                 break
-            enough = min(self.T, max(bad, _GROWTH * self.reached))
+            enough = min(self.T, max(latest_failure, _GROWTH * self.reached))
         return None
+
+
+def _neater(fit: Fit, values: Array, i: int, scale: float) -> float | None:
+    """Constant i as a multiple of `scale`, if the multiple is 1 or saves at least two characters."""
+    multiple = fit.shortest(values, i, scale)
+    plain = float(values[i])
+    becomes_one = multiple == 1 and plain != 1
+    is_shorter = len(repr(multiple)) + 2 <= len(repr(plain))
+    return multiple if becomes_one or is_shorter else None
+
+
+def _first_distinct(statements: Iterator[Keywords], most: int) -> Iterator[Keywords]:
+    """The first so many statements, without repeats."""
+    seen = []
+    for keywords in statements:
+        if keywords not in seen:
+            seen.append(keywords)
+            yield keywords
+            if len(seen) == most:
+                return
