@@ -6,13 +6,15 @@ import datetime
 import io
 import re
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
 from bestexpert.core import InputError, TooLargeError
 
 # A table of text takes about ten times its size in memory. `.npy` is read in blocks and has no limit.
 MAX_TEXT_BYTES = 256 << 20
-_SAMPLE_LINES = 200
+_SAMPLE_LINES = 200  # the delimiter is guessed from this many lines
+_SAMPLE_BYTES = 2000  # and the encoding from this many bytes
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,19 +26,39 @@ _PADDING = " \t\xa0\u202f\u200b\ufeff\x1a"
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the number of its line in the file."""
+
     line: int
     cells: list[str]
+
+
+class _Reader(Protocol):
+    """What `csv.reader` returns."""
+
+    @property
+    def line_num(self) -> int: ...
+
+    def __iter__(self) -> Iterator[list[str]]: ...
 
 
 def too_large(what: str) -> TooLargeError:
     return TooLargeError(f"{what}; save the numbers as .npy, which has no limit")
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:2000]
+def _evident_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte order mark or a pattern of zero bytes shows, if there is either."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:_SAMPLE_BYTES]
     if head.count(0) > len(head) // 4:  # UTF-16 with no mark: every other byte of a digit is 0
-        marked = marked or ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Decode with the given encoding, or else the evident one, or else UTF-8, or as a last resort Windows-1252."""
+    marked = _evident_encoding(data)
     try:
         text = data.decode(encoding or marked or "utf-8")
     except LookupError as error:
@@ -51,7 +73,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     return text
 
 
-def _split(lines: list[str], delimiter: str) -> Any:
+def _split(lines: list[str], delimiter: str) -> _Reader:
     if delimiter == " ":
         lines = [line.strip() for line in lines]
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -73,8 +95,15 @@ def _delimiter(lines: list[str]) -> str:
     return ";"  # one column, in which a comma is part of a number
 
 
+def _is_markdown_rule(line: str) -> bool:
+    return "|" in line and bool(re.fullmatch(r"[\s|:]*--[\s|:-]*", line))
+
+
 def _unfenced(lines: list[str], notes: list[str]) -> list[str]:
-    """Markdown's table: what is inside its code fence, without the rule below the names. Other lines go blank."""
+    """Keep only the table of a Markdown text: what is inside its code fence, without the rule below the names.
+
+    The other lines are made blank, so that line numbers stay as they are in the file.
+    """
     fences = [n for n, line in enumerate(lines) if re.fullmatch(r"\s*(```+|~~~+)[\w -]*\s*", line)]
     if len(fences) > 2:
         raise InputError(f"line {fences[2] + 1} opens a second Markdown code fence; keep one table in a file")
@@ -82,7 +111,7 @@ def _unfenced(lines: list[str], notes: list[str]) -> list[str]:
         notes.append(f"read the table inside the Markdown code fence of line {fences[0] + 1}")
         end = fences[1] if len(fences) == 2 else len(lines)
         lines = [line if fences[0] < n < end else "\n" for n, line in enumerate(lines)]
-    top = ["\n" if "|" in s and re.fullmatch(r"[\s|:]*--[\s|:-]*", s) else s for s in lines[:_SAMPLE_LINES]]
+    top = ["\n" if _is_markdown_rule(line) else line for line in lines[:_SAMPLE_LINES]]
     return top + lines[_SAMPLE_LINES:]
 
 
@@ -100,7 +129,8 @@ def text_rows(text: str, notes: list[str]) -> tuple[list[Row], str]:
     except csv.Error as error:
         raise InputError(f"line {reader.line_num if reader else 1}: {error}; is a quote not closed?") from error
     if rows and rows[-1].cells and rows[-1].cells[-1].count("\n") > 1:
-        raise InputError(f"line {rows[-2].line + 1 if len(rows) > 1 else 1}: a quote is opened and never closed")
+        opened = rows[-2].line + 1 if len(rows) > 1 else 1
+        raise InputError(f"line {opened}: a quote is opened and never closed")
     return [row for row in rows if any(row.cells)], delimiter
 
 

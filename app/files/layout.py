@@ -12,6 +12,7 @@ from .cells import Row
 from .values import is_date, is_missing, is_number, looks_numeric
 
 _TOP = 20  # a header is within this many rows of the top
+_SAMPLE_CELLS = 200  # about this many cells, evenly spread, show what a column holds
 _COUNTERS = re.compile(
     r"(unnamed: ?\d+|\.\.\.\d+|#|x|t|n|no\.?|nr\.?|id|idx|index|obs|row|round|step|period|iter(ation)?"
     r"|date|datum|time|timestamp|datetime|ds|year|yr|quarter|month|week|wk|weekday|day|hour|minute)"
@@ -29,7 +30,11 @@ def _is_text(cell: str) -> bool:
 
 
 def split(rows: list[Row], header: bool | None, notes: list[str]) -> tuple[list[str] | None, list[Row]]:
-    """The names, if there is a header, and the data rows, all of one width."""
+    """Return the names, if there is a header, and the data rows, all of one width.
+
+    `header` says whether there is one, or is None to find out. The lower half of the file, which is surely data,
+    shows how wide the table is and which of its columns are numeric.
+    """
     if not rows:
         raise InputError("the file is empty")
     tail = rows[len(rows) // 2 :][:_TOP]
@@ -41,14 +46,17 @@ def split(rows: list[Row], header: bool | None, notes: list[str]) -> tuple[list[
     while top < min(_TOP, len(rows) - 1) and _is_title(rows[top], rows[top + 1 : top + _TOP], numeric):
         top += 1
     if top:
-        notes.append(f"skipped a title of {top} line{'s' * (top > 1)} above line {rows[top].line}")
-    first, below = rows[top], rows[top + 1 :]
+        unit = "lines" if top > 1 else "line"
+        notes.append(f"skipped a title of {top} {unit} above line {rows[top].line}")
+    first = rows[top]
+    below = rows[top + 1 :]
     if header is None:
         header = _is_header(first, below, numeric)
     if not header:
         return None, _rectangle(rows[top:], len(first.cells))
     if len(below) > 1 and _is_units(below[0], below[1], numeric):
-        notes.append(f"skipped line {below.pop(0).line}, which has units and no numbers")
+        units = below.pop(0)
+        notes.append(f"skipped line {units.line}, which has units and no numbers")
     if not below:
         raise InputError("there is a header but no row of numbers")
     # A name that was written as text for a spreadsheet is the same name.
@@ -78,39 +86,49 @@ def _is_title(row: Row, following: list[Row], numeric: list[int]) -> bool:
 
 
 def _is_units(row: Row, following: Row, numeric: list[int]) -> bool:
-    """Below the names and above the numbers, with no digit where a date or a number belongs."""
+    """Whether the row below the names holds units: it has no digit where a date or a number belongs."""
     above = [row.cells[j] for j in numeric if j < len(row.cells)]
     labelled = is_date(following.cells[0]) and not any(map(str.isdigit, row.cells[0]))
     words = [cell for cell in above if _is_text(cell) and not cell.startswith("#")]
     return not any(map(looks_numeric, above)) and (labelled or 2 * len(words) > len(above) > 1)
 
 
+def _are_default_names(cells: list[str]) -> bool:
+    """Whether the cells count 0, 1, 2, ... or 1, 2, 3, ..., as the default names of a data frame do."""
+    if len(cells) < 2 or not all(map(str.isdigit, cells)):
+        return False
+    offsets = [int(cell) - int(cells[0]) for cell in cells]
+    return offsets == list(range(len(cells))) and cells[0] in ("0", "1")
+
+
 def _is_header(first: Row, below: list[Row], numeric: list[int]) -> bool:
+    """Whether the first row holds names. `numeric` lists the columns of numbers. A doubtful row is refused."""
     if not below:
         return all(_is_text(cell) or not cell for cell in first.cells)
-    cells, after = first.cells, below[0].cells
-    if len(cells) == len(after) - 1:
+    cells = first.cells
+    after = below[0].cells
+    if len(cells) == len(after) - 1:  # R writes no name above its row names
         return True
-    above = [cells[j] for j in numeric if j < len(cells)]
-    texts = sum(map(_is_text, above))
-    if 2 * texts >= len(above) or (cells[0] == "" and all(row.cells[0] for row in below)):
+    above_numbers = [cells[j] for j in numeric if j < len(cells)]
+    words = [cell for cell in above_numbers if _is_text(cell)]
+    blank_corner = cells[0] == "" and all(row.cells[0] for row in below)
+    if 2 * len(words) >= len(above_numbers) or blank_corner:
         return True
     if is_date(after[0]):
         return not is_date(cells[0])
-    counting = all(map(str.isdigit, above)) and [int(n) - int(above[0]) for n in above] == list(range(len(above)))
-    counting = counting and above[0] in ("0", "1") and len(above) > 1
-    if counting and len(above) > 2:
-        return True  # a data frame's default names
-    if (texts and _is_text(cells[0]) and not _is_text(after[0])) or (
-        texts and all(map(str.isalpha, filter(_is_text, above)))
-    ):
+    counting = _are_default_names(above_numbers)
+    if counting and len(above_numbers) > 2:
         return True
-    if texts or counting or (_is_text(cells[0]) and _COUNTERS.fullmatch(cells[0].lower())):
+    names_first_column = _is_text(cells[0]) and not _is_text(after[0])
+    if words and (names_first_column or all(map(str.isalpha, words))):
+        return True
+    if words or counting or (_is_text(cells[0]) and _COUNTERS.fullmatch(cells[0].lower())):
         raise InputError(f"line {first.line} may be a header or a row of data; give --header yes or --header no")
     return False
 
 
 def _rectangle(rows: list[Row], width: int) -> list[Row]:
+    """Trim empty cells beyond `width`. Refuse a row of another width, and a total in the last two rows."""
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             cause = "; is the file cut short?" if line == rows[-1].line and len(cells) < width else ""
@@ -146,15 +164,20 @@ def counts(cells: Sequence[str], least: int = 3, by_one: bool = False) -> bool:
         return False
     values = np.array(cells, dtype=np.float64)
     steps = np.diff(values)
-    whole = (values == np.rint(values)).all()
-    return bool(whole and ((steps == 1).all() if by_one else (steps > 0).all() or (steps < 0).all()))
+    if not (values == np.rint(values)).all():
+        return False
+    if by_one:
+        return bool((steps == 1).all())
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def labels_rows(name: str | None, cells: Sequence[str], position: int) -> bool:
     """Whether a column holds dates, words or row numbers, and so no expert. `name` is None with no header."""
-    present = [cell for cell in cells[:: max(1, len(cells) // 200)] if not is_missing(cell)]
+    stride = max(1, len(cells) // _SAMPLE_CELLS)
+    present = [cell for cell in cells[::stride] if not is_missing(cell)]
     numeric = sum(map(looks_numeric, present))
-    if present and (2 * numeric < len(present) if position == 0 else not numeric):
+    wordy = 2 * numeric < len(present) if position == 0 else numeric == 0
+    if present and wordy:
         return True
     if name == "" and position == 0:
         return True
@@ -163,4 +186,7 @@ def labels_rows(name: str | None, cells: Sequence[str], position: int) -> bool:
             return True
         if counts(cells, least=2) and cells[-1] not in ("0", "1"):
             return True
-    return counts(cells, least=3 if name is None else 5) if position == 0 else counts(cells, 10, by_one=True)
+    # The less likely a column is to label the rows, the longer it must count before it is believed to.
+    if position > 0:
+        return counts(cells, least=10, by_one=True)
+    return counts(cells, least=3 if name is None else 5)

@@ -28,7 +28,8 @@ class _Mapped(LazyRows):
     """Each slice has a mapping of its own, so pages that have been read do not stay with the process."""
 
     def __init__(self, path: Path, shape: tuple[int, ...]) -> None:
-        self._path, self._shape = path, shape
+        self._path = path
+        self._shape = shape
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ _BATCH_CELLS = 100_000
 
 
 def library() -> Any:
+    """Import and return pyarrow, or say how to install it."""
     try:
         import pyarrow.parquet
     except ImportError as error:
@@ -22,21 +23,27 @@ def library() -> Any:
 
 def read(data: bytes) -> tuple[list[str], list[Row]]:
     """The names and the rows. A data frame's index comes first, as in its CSV."""
-    arrow, rows, size = library(), list[Row](), 0
+    arrow = library()
+    rows: list[Row] = []
+    size = 0
     limit = too_large(f"the table unpacks to more than {MAX_TEXT_BYTES >> 20} MiB")
     try:
         file = arrow.parquet.ParquetFile(io.BytesIO(data))
-        meta, schema = file.metadata, file.schema_arrow
+        meta = file.metadata
+        schema = file.schema_arrow
         packed = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
-        if max(packed, 8 * meta.num_rows * meta.num_columns) > MAX_TEXT_BYTES:
+        as_float64 = 8 * meta.num_rows * meta.num_columns
+        if max(packed, as_float64) > MAX_TEXT_BYTES:
             raise limit
         index = (schema.pandas_metadata or {}).get("index_columns", [])
         order = sorted(range(len(schema)), key=lambda j: schema.names[j] not in index)
         for batch in file.iter_batches(max(1, _BATCH_CELLS // max(1, len(order)))):
             columns = [list(map(as_text, batch.column(j).to_pylist())) for j in order]
-            if (size := size + sum(len(cell) for column in columns for cell in column)) > MAX_TEXT_BYTES:
+            size += sum(len(cell) for column in columns for cell in column)
+            if size > MAX_TEXT_BYTES:
                 raise limit
-            rows += [Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), len(rows) + 1)]
+            for cells in zip(*columns, strict=True):
+                rows.append(Row(len(rows) + 1, list(cells)))
     except InputError:
         raise
     except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
@@ -47,6 +54,8 @@ def read(data: bytes) -> tuple[list[str], list[Row]]:
 
 
 def write(file: BinaryIO, names: Sequence[str], columns: Sequence[Any]) -> None:
-    arrow, buffer = library(), io.BytesIO()  # a pipe cannot tell its position, which the writer asks for
-    arrow.parquet.write_table(arrow.table([arrow.array(c, from_pandas=True) for c in columns], names=names), buffer)
+    arrow = library()
+    table = arrow.table([arrow.array(column, from_pandas=True) for column in columns], names=names)
+    buffer = io.BytesIO()  # a pipe cannot tell its position, which the writer asks for
+    arrow.parquet.write_table(table, buffer)
     file.write(buffer.getbuffer())

@@ -15,11 +15,14 @@ from pathlib import Path
 import numpy as np
 
 from bestexpert.core import InputError
-from bestexpert.core.arrays import Rows
+from bestexpert.core.arrays import Array, Rows
 
 from . import layout, npy, parquet, times, values, workbook
 from .cells import MAX_TEXT_BYTES, Row, decode, text_rows, too_large
 
+_GZIP_MAGIC = b"\x1f\x8b"
+_FEW_ROWS = 5  # in a table this short, the last row may be the sum of the others by chance
+_TOTAL_TOLERANCE = 1e-4  # a total is often rounded
 _NOT_READ: dict[bytes | tuple[bytes, ...], str] = {
     b"\xd0\xcf\x11\xe0": "an old .xls or an encrypted workbook; save it as .xlsx or CSV",
     (b"BZh91AY", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd"): "compressed, but not with gzip; unpack it first",
@@ -40,8 +43,11 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Wanted:
-    """For a reader that gives columns roles, and orders the rows itself. Where they are there, `numbers` are read as
-    numbers and `texts` are not. With `only`, no other column is."""
+    """What a caller wants who gives the columns roles, and puts the rows in order itself.
+
+    The columns named in `numbers` are read as numbers, and those in `texts` are not. Either may be absent from the
+    file. With `only`, no other column is read as numbers.
+    """
 
     numbers: Sequence[str]
     texts: Sequence[str]
@@ -77,6 +83,7 @@ class Table:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def place(self, row: int, column: int) -> str:
+        """Describe where a cell is, for a message."""
         line = f", line {self.lines[row]}" if self.lines else ""
         name = f" ({self.names[column]!r})" if self.named else ""
         return f"{self.source}{line}, round {row + 1}, expert {column + 1}{name}"
@@ -98,8 +105,10 @@ def read_table(
         content = _content(path)
         data = content if isinstance(content, Path) else _unpacked(content)
         if isinstance(data, Path) or data.startswith(npy.MAGIC):
-            return replace(_from_array(source, npy.read_npy(data), columns, always), content=content)
-        return replace(_from_cells(source, data, dialect or Dialect(), columns, always, wanted), content=content)
+            table = _from_array(source, npy.read_npy(data), columns, always)
+        else:
+            table = _from_cells(source, data, dialect or Dialect(), columns, always, wanted)
+        return replace(table, content=content)
     except InputError as error:
         raise type(error)(f"{source}: {error}") from error
     except OSError as error:
@@ -125,7 +134,8 @@ def _content(path: str) -> Path | bytes:
 
 
 def _unpacked(data: bytes) -> bytes:
-    if data.startswith(b"\x1f\x8b"):
+    """Undo gzip, and refuse the formats that are recognised but not read."""
+    if data.startswith(_GZIP_MAGIC):
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TEXT_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
@@ -139,6 +149,7 @@ def _unpacked(data: bytes) -> bytes:
 
 
 def _find(wanted: Sequence[str], names: list[str]) -> list[int]:
+    """Return the position of each wanted name, once each, or refuse a name that is not there."""
     for name in wanted:
         if name not in names:
             raise InputError(f"there is no column {name!r}; the columns are {listing(names)}")
@@ -156,7 +167,9 @@ def _spelled_as(wanted: Sequence[str], names: list[str]) -> list[str]:
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    """Quote the first few names for a message, and count the rest."""
+    shown = ", ".join(map(repr, names[:most]))
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
 def _from_array(source: str, array: Rows, columns: Sequence[str] | None, always: Sequence[str]) -> Table:
@@ -170,6 +183,73 @@ def _from_array(source: str, array: Rows, columns: Sequence[str] | None, always:
     return Table(source, array[:][:, used], [names[j] for j in used])
 
 
+def _header_and_rows(data: bytes, dialect: Dialect, notes: list[str]) -> tuple[list[str] | None, list[Row], str]:
+    """Return the header if there is one, the data rows, and the delimiter, which is "" unless the file is text."""
+    if data.startswith(parquet.MAGIC) and b"\0" in data:
+        names, rows = parquet.read(data)
+        return names, rows, ""
+    if data.startswith(workbook.MAGIC):
+        rows = workbook.read(data, dialect.sheet, notes)
+        delimiter = ""
+    else:
+        rows, delimiter = text_rows(decode(data, dialect.encoding, notes), notes)
+    header, rows = layout.split(_without_empty_columns(rows), dialect.header, notes)
+    return header, rows, delimiter
+
+
+@dataclass
+class _Columns:
+    """A file's cells as text, column by column. `lines` holds the line number of each row."""
+
+    header: list[str] | None
+    names: list[str]
+    cells: list[tuple[str, ...]]
+    lines: list[int]
+
+    def heading(self, j: int) -> str | None:
+        """Return the name that the file gives column j, or None if it has no header."""
+        return self.header[j] if self.header else None
+
+    def place(self, j: int, t: int) -> str:
+        return f"line {self.lines[t]}, column {self.names[j]!r}"
+
+    def numbers(self, used: list[int], dialect: Dialect, delimiter: str) -> Array:
+        """Read the `used` columns as numbers. Their cells lose any percent and currency signs on the way."""
+        if not used:
+            raise InputError(f"no column holds numbers; the columns are {listing(self.names)}")
+        for name, count in Counter(self.names).items():
+            if count > 1 and any(self.names[j] == name for j in used):
+                raise InputError(f"{count} columns are called {name!r}; give each its own name")
+        cells = self.cells
+        if dialect.percent:
+            for j in used:
+                cells[j] = tuple(cell.removesuffix("%").rstrip() for cell in cells[j])
+        for j, column in values.without_currency({j: cells[j] for j in used}, self.lines).items():
+            cells[j] = column
+        every_cell = ((line, cells[j][t]) for t, line in enumerate(self.lines) for j in used)
+        mark = dialect.decimal or values.decimal_mark(every_cell, delimiter)
+        return np.column_stack([values.numbers(cells[j], mark, partial(self.place, j)) for j in used])
+
+    def label(self, candidates: list[int], check_order: bool, notes: list[str]) -> tuple[str, list[str]]:
+        """Return the name and cells of the column that identifies the rows: the first with dates, or the first."""
+        j = next((j for j in candidates if values.is_date(self.cells[j][0])), candidates[0])
+        cells = self.cells[j]
+        layout.check_labels(cells, self.lines, notes)
+        t = times.first_out_of_order(cells) if check_order else None
+        if t is not None:
+            notes.append(
+                f"warning: dates out of order: {cells[t]!r} on line {self.lines[t]} follows {cells[t - 1]!r}; "
+                "rows are taken in the file's order"
+            )
+        return self.heading(j) or "", list(cells)
+
+
+def _ends_in_total(numbers: Array) -> bool:
+    if len(numbers) <= _FEW_ROWS or not numbers[-1].all():
+        return False
+    return np.allclose(numbers[-1], np.nansum(numbers[:-1], axis=0), rtol=_TOTAL_TOLERANCE, atol=0)
+
+
 def _from_cells(
     source: str,
     data: bytes,
@@ -178,63 +258,39 @@ def _from_cells(
     always: Sequence[str],
     wanted: Wanted | None,
 ) -> Table:
+    """Read any format but .npy: split it into cells, choose the columns of numbers, and find the rows' labels."""
     notes: list[str] = []
-    header: list[str] | None
-    if data.startswith(parquet.MAGIC) and b"\0" in data:
-        (header, rows), delimiter = parquet.read(data), ""
-    else:
-        if data.startswith(workbook.MAGIC):
-            rows, delimiter = workbook.read(data, dialect.sheet, notes), ""
-        else:
-            rows, delimiter = text_rows(decode(data, dialect.encoding, notes), notes)
-        header, rows = layout.split(_without_empty_columns(rows), dialect.header, notes)
-    lines, cells = [row.line for row in rows], list(zip(*(row.cells for row in rows), strict=True))
+    header, rows, delimiter = _header_and_rows(data, dialect, notes)
+    lines = [row.line for row in rows]
+    cells = list(zip(*(row.cells for row in rows), strict=True))
+
+    required = [*always, *(columns or ())]
+    numeric = set(wanted.numbers if wanted else ())
+    texts = set(wanted.texts if wanted else ())
     names = [name or str(j + 1) for j, name in enumerate(header or [""] * len(cells))]
+    names = _spelled_as([*required, *numeric, *texts], names)
+    file = _Columns(header, names, cells, lines)
 
-    numeric, texts = (set(wanted.numbers), set(wanted.texts)) if wanted else (set(), set())
-    names = _spelled_as([*always, *(columns or ()), *numeric, *texts], names)
-    forced = _find([*always, *(columns or ()), *(name for name in names if name in numeric)], names)
-    labels = [j for j in range(len(names)) if j not in forced and layout.labels_rows(header and header[j], cells[j], j)]  # type: ignore[arg-type]
-    others = [j for j in range(len(names)) if j not in labels and names[j] not in texts]
-    used = forced if columns is not None or (wanted and wanted.only) else others
-    if not used:
-        raise InputError(f"no column holds numbers; the columns are {listing(names)}")
-    for name, count in Counter(names).items():
-        if count > 1 and any(names[j] == name for j in used):
-            raise InputError(f"{count} columns are called {name!r}; give each its own name")
+    positions = range(len(names))
+    forced = _find(required + [name for name in names if name in numeric], names)
+    labels = [j for j in positions if j not in forced and layout.labels_rows(file.heading(j), cells[j], j)]
+    if columns is not None or (wanted and wanted.only):
+        used = forced
+    else:
+        used = [j for j in positions if j not in labels and names[j] not in texts]
+    numbers = file.numbers(used, dialect, delimiter)
 
-    for j in used if dialect.percent else ():
-        cells[j] = tuple(cell.removesuffix("%").rstrip() for cell in cells[j])
-    for j, column in values.without_currency({j: cells[j] for j in used}, lines).items():
-        cells[j] = column
-    every = ((line, cells[j][t]) for t, line in enumerate(lines) for j in used)
-    mark = dialect.decimal or values.decimal_mark(every, delimiter)
-
-    def place(j: int, t: int) -> str:
-        return f"line {lines[t]}, column {names[j]!r}"
-
-    numbers = np.column_stack([values.numbers(cells[j], mark, partial(place, j)) for j in used])
-    unused = {names[j]: cells[j] for j in sorted(set(range(len(names))) - set(used))}
-    notes.append(
-        f"{len(rows):,} rows; columns {'of numbers' if wanted else 'used'}: {listing([names[j] for j in used])}"
-    )
+    used_names = [names[j] for j in used]
+    unused = {names[j]: cells[j] for j in sorted(set(positions) - set(used))}
+    kind = "of numbers" if wanted else "used"
+    notes.append(f"{len(rows):,} rows; columns {kind}: {listing(used_names)}")
     if unused:
-        notes.append(
-            f"columns not used{' as forecasts' * bool(wanted)}: {listing(list(unused))} (choose with --columns)"
-        )
-    if len(rows) > 5 and numbers[-1].all() and np.allclose(numbers[-1], np.nansum(numbers[:-1], axis=0), 1e-4, 0):
+        purpose = " as forecasts" if wanted else ""
+        notes.append(f"columns not used{purpose}: {listing(list(unused))} (choose with --columns)")
+    if _ends_in_total(numbers):
         notes.append(f"warning: line {lines[-1]} is the sum of the rows above it, but is taken for a round")
-    label = None
-    if labels:
-        j = next((j for j in labels if values.is_date(cells[j][0])), labels[0])
-        label = (header[j] if header else "", list(cells[j]))
-        layout.check_labels(cells[j], lines, notes)
-        if not wanted and (t := times.first_out_of_order(cells[j])) is not None:
-            notes.append(
-                f"warning: dates out of order: {cells[j][t]!r} on line {lines[t]} follows {cells[j][t - 1]!r}; "
-                "rows are taken in the file's order"
-            )
-    return Table(source, numbers, [names[j] for j in used], header is not None, label, lines, notes, texts=dict(unused))
+    label = file.label(labels, check_order=not wanted, notes=notes) if labels else None
+    return Table(source, numbers, used_names, header is not None, label, lines, notes, texts=dict(unused))
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:

@@ -36,30 +36,27 @@ _PERIODS = [
     )
 ]
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_NAMED = "%d-%b-%Y|%d-%b-%y|%d %b %Y|%d%b%Y|%b %d, %Y|%b %d %Y|%Y %b|%Y-%b|%b %Y|%b-%Y|%b-%y|%y-%b"
-_PADDED = ["%d%m%Y", "%m%d%Y", "%m.%Y", "%d.%m"]  # which only their zeros tell from other numbers
-_YEARLESS = ["%b-%d", "%d-%b", "%d.%m"]
-_FORMS = [
-    "iso",
-    "period",
-    "%Y-%m-%d",
-    "%Y/%m/%d",
-    "%Y.%m.%d",
-    "%d.%m.%Y",
-    "%d.%m.%y",
-    "%Y-%m",
-    "%Y/%m",
-    "%m/%Y",
-    "%m-%Y",
-]
-_FORMS += [mark.join([*pair, year]) for mark in "/-" for year in ("%Y", "%y") for pair in (("%d", "%m"), ("%m", "%d"))]
-_FORMS += [form.replace("%b", month) for form in _NAMED.split("|") for month in ("%b", "%B")] + _PADDED + _YEARLESS[:2]
+_MONTHS_IN = {"Q": 3, "M": 1, "H": 6}  # a quarter, a month and a half year
+
+# A form is a format of `strptime`, or "iso" or "period". States store these strings. The forms are tried in order.
+_YEAR_FIRST_OR_PLAIN = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%Y-%m", "%Y/%m", "%m/%Y", "%m-%Y"]
+_EITHER_ORDER = ["%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"]
+_NAMED_DAYS = ["%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d%b%Y", "%b %d, %Y", "%b %d %Y"]
+_NAMED_MONTHS = ["%Y %b", "%Y-%b", "%b %Y", "%b-%Y", "%b-%y", "%y-%b"]
+_NAMED = [form.replace("%b", month) for form in _NAMED_DAYS + _NAMED_MONTHS for month in ("%b", "%B")]  # Jul or July
+_PADDED = ["%d%m%Y", "%m%d%Y", "%m.%Y", "%d.%m"]  # only their leading zeros tell these from other numbers
+_NAMED_YEARLESS = ["%b-%d", "%d-%b"]
+_YEARLESS = [*_NAMED_YEARLESS, "%d.%m"]
+_FORMS = ["iso", "period", *_YEAR_FIRST_OR_PLAIN, *_EITHER_ORDER, *_NAMED, *_PADDED, *_NAMED_YEARLESS]
+_UNAMBIGUOUS = {"iso", "period", *(form for form in _FORMS if form.startswith("%Y"))}
 
 
 class Times(NamedTuple):
-    """`keys` sort as the times do: a day since 1970 and a second of it, or for a "number" or a "clock" one value.
+    """A column of times, and the `form` in which they are written.
 
-    `offset` is the largest from UTC that they state, if they state a zone.
+    `keys` has a row for each time, and sorts as the times do. A date's row is its day since 1970 and the second of
+    that day. In the forms "number" and "clock" a row is one value. `offset` is the largest offset from UTC that the
+    times state, in minutes, or None if they state no zone.
     """
 
     form: str
@@ -70,72 +67,127 @@ class Times(NamedTuple):
     def dated(self) -> bool:
         return bool(self.keys.shape[1] == 2)
 
+    @property
+    def positions(self) -> Array:
+        """One number for each time, which for a date is the seconds since 1970."""
+        return self.keys @ [DAY, 1] if self.dated else self.keys[:, 0]
+
+
+class _Moment(NamedTuple):
+    """The text of a day, the seconds into it, and the size of the stated offset from UTC, or NaN if there is none.
+
+    The seconds are in UTC if there is an offset.
+    """
+
+    day: str
+    seconds: float
+    offset: float
+
 
 def _century(year: int) -> int:
+    """Return the year with the same last two digits among the hundred that end with `_LAST_SHORT_YEAR`."""
     return _LAST_SHORT_YEAR - (_LAST_SHORT_YEAR - year) % 100
 
 
 def _period(text: str) -> date:
-    if not (found := _PERIODS[0].fullmatch(text) or _PERIODS[1].fullmatch(text)):
+    """Return the first day of a quarter, month, week or half year such as 2024Q3 or W07-24."""
+    year_first, year_last = _PERIODS
+    found = year_first.fullmatch(text) or year_last.fullmatch(text)
+    if not found:
         raise ValueError(text)
-    year, n, months = int(found["year"]), int(found["n"]), {"Q": 3, "M": 1, "H": 6}.get(found["unit"].upper())
-    year = _century(year) if year < 100 else year
-    return date(year, (n - 1) * months + 1, 1) if months else date.fromisocalendar(year, n, 1)
+    year = int(found["year"])
+    if year < 100:
+        year = _century(year)
+    number = int(found["n"])
+    months = _MONTHS_IN.get(found["unit"].upper())
+    if months is None:
+        return date.fromisocalendar(year, number, 1)
+    return date(year, (number - 1) * months + 1, 1)
 
 
 @lru_cache(maxsize=4096)
 def _day(text: str, form: str) -> int:
+    """Return the number of days since 1970, or raise ValueError if the text does not have this form."""
     if form == "iso":
-        day = date.fromisoformat(text if re.fullmatch(r"\d{8}|\d{4}-\d\d-\d\d", text) else "")
+        if not re.fullmatch(r"\d{8}|\d{4}-\d\d-\d\d", text):
+            raise ValueError(text)
+        day = date.fromisoformat(text)
     elif form == "period":
         day = _period(text)
+    elif form in _YEARLESS:
+        day = datetime.strptime(f"{text} 2000", f"{form} %Y").date()  # a leap year, so that 29 February is read
     else:
-        day = datetime.strptime(text + " 2000" * (form in _YEARLESS), form + " %Y" * (form in _YEARLESS)).date()
-        if form in _PADDED and (day.strftime(form) not in (text, f"0{text}") or not 1900 <= day.year < 2100):
-            raise ValueError(text)
-    return (day.replace(_century(day.year)) if "%y" in form else day).toordinal() - _EPOCH
+        day = datetime.strptime(text, form).date()
+    if form in _PADDED and (day.strftime(form) not in (text, f"0{text}") or not 1900 <= day.year < 2100):
+        raise ValueError(text)
+    if "%y" in form:
+        day = day.replace(year=_century(day.year))
+    return day.toordinal() - _EPOCH
 
 
-def _split(cell: str) -> tuple[str, float, float]:
-    """The text of the day, the seconds into it, in UTC if there is an offset, and that offset or NaN."""
+def _split(cell: str) -> _Moment:
+    """Separate the clock, if there is one, from the day."""
     for pattern, by in _REWRITES:
         cell = pattern.sub(by, cell)
-    if not (found := _CLOCK.fullmatch(cell)):
-        return cell, 0.0, np.nan
-    hour = int(found["h"]) % 12 + 12 * (found["half"][0] in "Pp") if found["half"] else int(found["h"])
-    offset = int(found["sign"] + "1") * (60 * int(found["zh"]) + int(found["zm"] or 0)) if found["sign"] else 0
-    stated = abs(offset) if found["sign"] or found["zone"] in ("Z", "UTC", "GMT") else np.nan
-    return found["day"] or "", 60 * (60 * hour + int(found["m"]) - offset) + float(found["s"] or 0), stated
+    found = _CLOCK.fullmatch(cell)
+    if not found:
+        return _Moment(cell, 0.0, np.nan)
+    hour = int(found["h"])
+    if found["half"]:
+        hour %= 12
+        if found["half"].lower() == "pm":
+            hour += 12
+    offset = 0
+    if found["sign"]:
+        minutes = 60 * int(found["zh"]) + int(found["zm"] or 0)
+        offset = -minutes if found["sign"] == "-" else minutes
+    seconds = 60 * (60 * hour + int(found["m"]) - offset) + float(found["s"] or 0)
+    has_zone = found["sign"] or found["zone"] in ("Z", "UTC", "GMT")
+    return _Moment(found["day"] or "", seconds, abs(offset) if has_zone else np.nan)
 
 
-def _numbers(cells: Sequence[str]) -> Times | None:
-    """7, "week 7" or "Jul"."""
-    months = [
-        next((n for n, name in enumerate(_MONTHS, 1) if cell.lower() in (name, name[:3])), 0)
-        for cell in cells[: len(_MONTHS) + 1]
-    ]
-    if all(months) and len(months) == len(cells):
-        return Times("number", np.array(months, float)[:, None])
-    parts = [re.fullmatch(r"(|\D*[^\W\d]\D*?)(\d+(?:\.\d*)?(?:e\+?\d+)?|(?<!.)-\d+)", cell) for cell in cells]
-    if all(parts) and len({part[1] for part in parts if part}) == 1:
-        return Times("number", np.array([[float(part[2])] for part in parts if part]))
+def _month_number(cell: str) -> int | None:
+    for number, name in enumerate(_MONTHS, 1):
+        if cell.lower() in (name, name[:3]):
+            return number
     return None
 
 
+def _numbers(cells: Sequence[str]) -> Times | None:
+    """Read names of months, such as "Jul", or numbers that all have the same prefix, such as "7" or "week 7"."""
+    months = [_month_number(cell) for cell in cells[: len(_MONTHS) + 1]]
+    if all(months) and len(months) == len(cells):
+        return Times("number", np.array(months, float)[:, None])
+    prefixes = set()
+    numbers = []
+    for cell in cells:
+        found = re.fullmatch(r"(?P<prefix>|\D*[^\W\d]\D*?)(?P<number>\d+(?:\.\d*)?(?:e\+?\d+)?|(?<!.)-\d+)", cell)
+        if not found:
+            return None
+        prefixes.add(found["prefix"])
+        numbers.append([float(found["number"])])
+    return Times("number", np.array(numbers)) if len(prefixes) == 1 else None
+
+
 def _unique_times(cells: Sequence[str], usual: str | None) -> Times | None:
+    """Do the work of `read_times` for cells that all differ."""
     days, seconds, offsets = zip(*map(_split, cells), strict=True)
     if not any(days):
         return Times("clock", np.array(seconds)[:, None]) if all(cells) else None
-    numbers, readings = None if any(seconds) else _numbers(days), []
+    numbers = None if any(seconds) else _numbers(days)
     if numbers and usual == "number":
         return numbers
+    if not any(map(str.isdigit, days[0])):
+        return numbers
     offset = None if np.isnan(offsets).all() else float(np.nanmax(offsets))
-    for form in _FORMS if any(map(str.isdigit, days[0])) else ():
+    readings = []
+    for form in _FORMS:
         with suppress(ValueError):
             instants = np.array([_day(day, form) for day in days]) + np.floor_divide(seconds, DAY)
-            readings.append(Times(form, np.c_[instants, np.mod(seconds, DAY)], offset))
-            if form == usual or "%Y" in form[:2] or "%" not in form:
-                return readings[-1]
+            reading = Times(form, np.c_[instants, np.mod(seconds, DAY)], offset)
+            if form == usual or form in _UNAMBIGUOUS:
+                return reading
+            readings.append(reading)
     if not readings:
         return numbers
     # 01/02/2024 is read in the way that keeps the days closest together. Days with no year cannot be put in order.
@@ -144,15 +196,19 @@ def _unique_times(cells: Sequence[str], usual: str | None) -> Times | None:
 
 
 def read_times(cells: Sequence[str], usual: str | None = None) -> Times | None:
-    """The cells in one form that fits them all, `usual` if it does; or None."""
+    """Read the cells in one form that fits them all, preferring `usual`. Return None if no form does."""
     place = {cell: n for n, cell in enumerate(dict.fromkeys(cells))}
     found = _unique_times(list(place), usual) if place else None
-    return found and found._replace(keys=found.keys[[place[cell] for cell in cells]])
+    if found is None:
+        return None
+    return found._replace(keys=found.keys[[place[cell] for cell in cells]])
 
 
 def first_out_of_order(labels: Sequence[str]) -> int | None:
-    """The first label that is not later than the one before it. Numbers may repeat, as years do."""
-    if (times := read_times(labels)) is None:
+    """Find the first label that is not later than the one before it. Numbers may repeat, as years do."""
+    times = read_times(labels)
+    if times is None:
         return None
-    steps = np.diff(times.keys @ [DAY, 1] if times.dated else times.keys[:, 0])
-    return next((int(t) + 1 for t in np.flatnonzero(steps <= 0 if times.dated else steps < 0)), None)
+    steps = np.diff(times.positions)
+    wrong = steps <= 0 if times.dated else steps < 0
+    return int(wrong.argmax()) + 1 if wrong.any() else None

@@ -13,14 +13,16 @@ from .times import read_times
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "-"})
 _GROUP = "[ \xa0\u202f'\u2019]"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
-_NUMBER = {
-    mark: re.compile(
-        rf"[-+\u2212]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:{_GROUP}|\{other})\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)"
-        rf"{_EXPONENT}|[iI]nf(?:inity)?)",
-        re.ASCII,
-    )
-    for mark, other in (".,", ",.")
-}
+
+
+def _number_pattern(mark: str, thousands: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal mark, whose digits may be grouped in threes."""
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{_GROUP}|\{thousands})\d{{3}})+)"
+    digits = rf"(?:{whole}(?:\{mark}\d*)?|\{mark}\d+)"
+    return re.compile(rf"[-+\u2212]?(?:{digits}{_EXPONENT}|[iI]nf(?:inity)?)", re.ASCII)
+
+
+_NUMBER = {".": _number_pattern(".", thousands=","), ",": _number_pattern(",", thousands=".")}
 _CURRENCY = "[$€£¥₹₩₽₺₪]"
 _PRICE = re.compile(
     rf"(?:(?P<minus>[-\u2212]|\((?=.*\)$))|\+)?(?P<before>{_CURRENCY})?\s*(?P<amount>[-\u2212]?[\d.,][\d.,\s'\u2019]*?)"
@@ -41,6 +43,7 @@ def is_number(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number, perhaps with a unit or a currency sign."""
     return is_number(cell) or bool(_NUMBER_LIKE.fullmatch(cell) and not is_date(cell))
 
 
@@ -49,7 +52,8 @@ def without_currency(columns: dict[int, tuple[str, ...]], lines: Sequence[int]) 
     signs: dict[str, int] = {}
 
     def plain(line: int, cell: str) -> str:
-        if not (price := _PRICE.fullmatch(cell)) or bool(price["before"]) == bool(price["after"]):
+        price = _PRICE.fullmatch(cell)
+        if not price or bool(price["before"]) == bool(price["after"]):  # a price has exactly one currency sign
             return cell
         signs.setdefault(price["before"] or price["after"], line)
         return ("-" if price["minus"] else "") + price["amount"]
@@ -57,9 +61,8 @@ def without_currency(columns: dict[int, tuple[str, ...]], lines: Sequence[int]) 
     priced = (j for j, cells in columns.items() if re.search(_CURRENCY, "".join(cells)))
     found = {j: tuple(map(plain, lines, columns[j])) for j in priced}
     if len(signs) > 1:
-        raise InputError(
-            "the prices are in several currencies: " + ", ".join(f"{s} on line {n}" for s, n in signs.items())
-        )
+        places = ", ".join(f"{sign} on line {line}" for sign, line in signs.items())
+        raise InputError(f"the prices are in several currencies: {places}")
     return found
 
 
@@ -75,22 +78,24 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
             if marks and ("," in cell or delimiter == ";"):
                 doubtful = doubtful or (line, cell)
     if doubtful:
+        line, cell = doubtful
         raise InputError(
-            f"line {doubtful[0]}: {doubtful[1]!r} may have a decimal mark or a thousands mark; "
-            "give --decimal . or --decimal ,"
+            f"line {line}: {cell!r} may have a decimal mark or a thousands mark; give --decimal . or --decimal ,"
         )
     return "."
 
 
 def numbers(cells: Sequence[str], mark: str, place: Callable[[int], str]) -> Array:
     """The cells as numbers, with NaN for a missing one. `place` names a row in an error."""
-    if mark == "." and (joined := "".join(cells)).isascii() and "_" not in joined:
+    joined = "".join(cells)
+    if mark == "." and joined.isascii() and "_" not in joined:  # NumPy is faster, but would read 1_000 as a number
         try:
             return np.array(cells, dtype=np.float64)
         except ValueError:
             pass
     values = np.full(len(cells), np.nan)
-    plain = {ord(c): None for c in " \xa0\u202f'\u2019.,"} | {ord(mark): ".", 0x2212: "-"}
+    # Marks that group digits are dropped, and the decimal mark and the minus sign become Python's.
+    plain = {ord(c): None for c in " \xa0\u202f'\u2019.,"} | {ord(mark): ".", ord("\u2212"): "-"}
     for t, cell in enumerate(cells):
         if _NUMBER[mark].fullmatch(cell):
             values[t] = float(cell.translate(plain))
@@ -102,4 +107,7 @@ def numbers(cells: Sequence[str], mark: str, place: Callable[[int], str]) -> Arr
 
 
 def is_date(cell: str) -> bool:
-    return not is_number(cell) and any(map(str.isdigit, cell)) and bool((times := read_times([cell])) and times.dated)
+    if is_number(cell) or not any(map(str.isdigit, cell)):
+        return False
+    times = read_times([cell])
+    return times is not None and times.dated

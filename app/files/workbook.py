@@ -14,18 +14,20 @@ from .cells import MAX_TEXT_BYTES, Row, as_text, too_large
 
 MAGIC = b"PK\x03\x04"
 MAX_CELLS = 5_000_000
-MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
+# These are the limits of a worksheet in Excel.
+MAX_ROWS = 1_048_576
+MAX_COLUMNS = 16_384
 
 
 def _chosen(book: Any, sheet: str | None, notes: list[str]) -> str:
+    """Return the name of the sheet to read: the one asked for, or else the first visible one."""
     names = [table.title for table in book.worksheets]  # charts have sheets of their own
     if sheet is not None and sheet not in names:
         raise InputError(f"there is no sheet of cells called {sheet!r}; the sheets are {', '.join(names)}")
     visible = [table.title for table in book.worksheets if table.sheet_state == "visible"]
     if sheet is None and not visible:
-        raise InputError(
-            "no sheet of cells is visible" + f"; choose one of {', '.join(names)} with --sheet" * bool(names)
-        )
+        advice = f"; choose one of {', '.join(names)} with --sheet" if names else ""
+        raise InputError(f"no sheet of cells is visible{advice}")
     if sheet is None and len(names) > 1:
         notes.append(f"warning: read the first visible sheet, {visible[0]!r}; choose another with --sheet")
     return sheet or str(visible[0])
@@ -38,7 +40,8 @@ def read(data: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(entry.file_size for entry in archive.infolist()) > MAX_TEXT_BYTES:
             raise too_large(f"the workbook unpacks to more than {MAX_TEXT_BYTES >> 20} MiB")
-        if not (index := [name for name in archive.namelist() if re.search(r"workbook\w*\.xml$", name)]):
+        index = [name for name in archive.namelist() if re.search(r"workbook\w*\.xml$", name)]
+        if not index:
             raise InputError(
                 "this is a zip archive, or a spreadsheet that is not .xlsx; unpack it, or save it as .xlsx"
             )
@@ -46,9 +49,8 @@ def read(data: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
         uncomputed = bool(re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(index[0])))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which are not read
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved) for saved in (True, False)
-            )
+            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
             name = _chosen(values, sheet, notes)
             return _rows(values[name], formulas[name], uncomputed)
     except InputError:
@@ -58,12 +60,17 @@ def read(data: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
 
 
 def _rows(values: Any, formulas: Any, uncomputed: bool) -> list[Row]:
-    """A writer that computes nothing asks for a calculation on loading, and may save 0 in place of a value."""
-    rows, count = [], 0
+    """Read a sheet from its two views, `values` and `formulas`, and refuse a formula that has no saved value.
+
+    A workbook is `uncomputed` if it asks for a calculation on loading. Its writer may have saved 0 for each formula.
+    """
+    rows = []
+    count = 0
     values.reset_dimensions()  # the size that a file declares may be wrong
     formulas.reset_dimensions()
     for line, (saved, written) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
-        if (count := count + len(saved) + 1) > MAX_CELLS:
+        count += len(saved) + 1  # an empty row counts too
+        if count > MAX_CELLS:
             raise too_large(f"the sheet has more than {MAX_CELLS:,} cells")
         for cell, source in zip(saved, written, strict=True):
             unsaved = (cell.value is None and cell.data_type == "n") or (uncomputed and cell.value == 0)

@@ -6,10 +6,10 @@ import io
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from bestexpert.core.atomic import atomic, descriptor
 from . import parquet, workbook
 from .values import is_number
 
+_GZIP_LEVEL = 6  # the default of the gzip command; Python's own, 9, is much slower
+
 
 def prints(outputs: Iterable[str | None]) -> int:
     """How many of these outputs go to standard output."""
@@ -27,15 +29,18 @@ def prints(outputs: Iterable[str | None]) -> int:
 
 
 def _format(name: str) -> str:
+    """Return the suffix that names the format, such as ".csv" for "Out.CSV.gz"."""
     return Path(name.lower().removesuffix(".gz")).suffix
 
 
 def check_outputs(outputs: Sequence[str | None], inputs: Iterable[str | None] = (), json: bool = False) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace another file in use."""
-    if prints(outputs) + json > 1:
+    room = 0 if json else 1
+    if prints(outputs) > room:
         raise InputError("only one result can go to standard output, and --json is one")
     taken = {os.path.realpath(path) for path in inputs if path and path != "-"}
-    for name in (name for name in outputs if name is not None and name != "-"):
+    files = [name for name in outputs if name is not None and name != "-"]
+    for name in files:
         try:
             with suppress(FileNotFoundError):
                 os.stat(name)
@@ -57,12 +62,20 @@ def _as_text(cell: str) -> str:
     return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(cell) else cell
 
 
+def _write_text(file: BinaryIO, rows: Iterable[list[str | float]], delimiter: str) -> None:
+    encoder = SimpleNamespace(write=lambda line: file.write(line.encode()))
+    writer = csv.writer(encoder, delimiter=delimiter, lineterminator="\n")
+    for row in rows:
+        writer.writerow([_as_text(cell) if isinstance(cell, str) else cell for cell in row])
+
+
 def write_table(name: str, numbers: Array, names: Sequence[str], *labels: tuple[str, Sequence[str]] | None) -> None:
     """Write .npy, .xlsx, .parquet or .tsv as the name says, and otherwise CSV, compressed if it ends in .gz.
 
     Each label is a name and a column of text, which goes before the numbers. NaN is blank.
     """
-    suffix, texts = _format(name), [label for label in labels if label]
+    suffix = _format(name)
+    texts = [label for label in labels if label]
     header = [*(title for title, _ in texts), *names]
     if numbers.ndim == 3 and suffix != ".npy":
         raise InputError(f"{name}: matrices are written as .npy; give a name that ends so")
@@ -72,20 +85,22 @@ def write_table(name: str, numbers: Array, names: Sequence[str], *labels: tuple[
     def rows() -> Iterator[list[str | float]]:
         yield [*header]
         for t, row in enumerate(numbers):
-            yield [*(cells[t] for _, cells in texts), *("" if math.isnan(x) else x for x in row.tolist())]
+            numeric = ["" if math.isnan(x) else x for x in row.tolist()]
+            yield [*(cells[t] for _, cells in texts), *numeric]
 
-    file: Any
-    packed = name.lower().endswith(".gz")
-    with atomic(name) as raw, gzip.GzipFile("", "wb", 6, raw, mtime=0) if packed else nullcontext(raw) as file:
-        stream: Any = SimpleNamespace(write=file.write, flush=file.flush)  # a library that can seek, does
+    with ExitStack() as stack:
+        file: Any = stack.enter_context(atomic(name))
+        if name.lower().endswith(".gz"):
+            file = stack.enter_context(gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0))
         if suffix == ".npy":
+            # NumPy seeks in anything that looks like a real file, and a pipe cannot seek.
+            stream: Any = SimpleNamespace(write=file.write, flush=file.flush)
             np.save(stream, numbers, allow_pickle=False)
         elif suffix == ".parquet":
             parquet.write(file, header, [*(list(cells) for _, cells in texts), *numbers.T])
         elif suffix == ".xlsx":
-            workbook.write(buffer := io.BytesIO(), rows())
+            buffer = io.BytesIO()
+            workbook.write(buffer, rows())
             file.write(buffer.getbuffer())
         else:
-            text = SimpleNamespace(write=lambda line: file.write(line.encode()))
-            writer = csv.writer(text, delimiter="\t" if suffix == ".tsv" else ",", lineterminator="\n")
-            writer.writerows([_as_text(c) if isinstance(c, str) else c for c in row] for row in rows())
+            _write_text(file, rows(), delimiter="\t" if suffix == ".tsv" else ",")
