@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bestexpert.core import InputError
 from bestexpert.core.arrays import Array
@@ -19,62 +20,86 @@ from ..forecasts import Combiner
 from ..forecasts.book import Book, Outcome
 from ..forecasts.pool import RowError
 from ..forecasts.roles import UNASKED, Sheet
+from ..forecasts.series import teaches
 from ..hindsight import Comparison, compare
 from .console import DONE, columns, progress, show, show_json, tell
 from .inputs import arguments, names_in, read
 
 _ROLES = ("time", "cutoff", "group", "model", "value")
-_NAMED_ROWS = 5
+_NAMED_ROWS = 5  # a notice names at most this many damped rows
+_STAND_IN_HORIZON = 10**18  # it serves until the file has been read and its length is known
 
 
 def _options(combiner: Combiner) -> dict[str, Any]:
-    book, method = combiner._book, combiner._book.methods[0]
+    """Return the options that the combiner runs with, under the names of its keywords."""
+    book = combiner._book
+    method = book.methods[0]
     quantiles = [each.score.quantile for each in book.methods]
-    options = {"loss": method.score.loss, "quantile": quantiles if quantiles[1:] else quantiles[0], "delay": book.delay}
-    options |= {name: getattr(method, name) for name in ("gradient", "loss_range", "damping")} | {"algorithm": None}
-    options |= {role: list(getattr(book.roles, role)) for role in _ROLES}
-    return options | ({"algorithm": combiner.setting.algorithm, **combiner.setting.keywords} if method.fixed else {})
+    options = {
+        "loss": method.score.loss,
+        "quantile": quantiles if len(quantiles) > 1 else quantiles[0],
+        "delay": book.delay,
+        "gradient": method.gradient,
+        "loss_range": method.loss_range,
+        "damping": method.damping,
+        "algorithm": None,
+        **{role: list(getattr(book.roles, role)) for role in _ROLES},
+    }
+    if method.fixed:
+        options |= {"algorithm": combiner.setting.algorithm, **combiner.setting.keywords}
+    return options
 
 
 def _given(args: Namespace, saved: bool) -> dict[str, Any]:
+    """Return the options that the flags state, under the same names."""
     given = {name: getattr(args, name) for name in ("loss", "gradient", "loss_range", "damping", "delay", "algorithm")}
-    given |= arguments(args) if args.algorithm or not saved else {k: getattr(args, k) for k in ("eta", "alpha")}
-    quantiles = sorted(set(args.quantile or ()))
+    given |= arguments(args) if args.algorithm or not saved else {"eta": args.eta, "alpha": args.alpha}
     given |= {role: names_in(getattr(args, role)) for role in _ROLES}
-    given["quantile"] = quantiles if quantiles[1:] else next(iter(quantiles), None)
+    quantiles = sorted(set(args.quantile or ()))
+    if quantiles:
+        given["quantile"] = quantiles if len(quantiles) > 1 else quantiles[0]
     return {name: value for name, value in given.items() if value is not None}
 
 
+def _resumed(path: str, given: dict[str, Any], ignore: list[str]) -> Combiner:
+    """Load the saved combiner, which the `given` options must not contradict."""
+    combiner = Combiner.load(path)
+    options = _options(combiner)
+    for name, value in given.items():
+        saved = options.get(name)
+        still_open = name in ("horizon", "segments", "time") and not saved
+        if saved != value and not still_open:
+            raise InputError(f"{path} was saved with {name} = {saved}, not {value}")
+    roles = combiner._book.roles
+    time = tuple(given.get("time", roles.time))
+    roles = replace(roles, time=time, ignore=tuple(dict.fromkeys([*roles.ignore, *ignore])))
+    combiner._book = replace(combiner._book, roles=roles)
+    return combiner
+
+
 def _start(args: Namespace) -> Combiner:
-    """A new combiner from the flags, or the saved one, which the flags must not contradict."""
-    given, ignore = (
-        _given(args, saved := args.state is not None and Path(args.state).exists()),
-        names_in(args.ignore) or [],
-    )
+    """Return the saved combiner if there is one, and otherwise a new one from the flags."""
+    saved = args.state is not None and Path(args.state).exists()
+    given = _given(args, saved)
+    ignore = names_in(args.ignore) or []
     if saved:
-        options = _options(combiner := Combiner.load(args.state))
-        for name, value in given.items():
-            free = name in ("horizon", "segments") or (name == "time" and not options["time"])
-            if options.get(name) != value and not (free and not options.get(name)):
-                raise InputError(f"{args.state} was saved with {name} = {options.get(name)}, not {value}")
-        roles = combiner._book.roles
-        roles = replace(
-            roles, time=tuple(given.get("time", roles.time)), ignore=tuple(dict.fromkeys([*roles.ignore, *ignore]))
-        )
-        combiner._book = replace(combiner._book, roles=roles)
-        return combiner
+        return _resumed(args.state, given, ignore)
     if args.algorithm is None and given.pop("segments", None):
         tell("--segments sets only the best sequence in hindsight; to fix the learner's, give --algorithm")
-    # A series that goes on has no length to take for the horizon. Any other gets its own, once it has been read.
-    default: dict[str, Any] = {"horizon": 10**18} if args.algorithm and args.state is None else {}
-    return Combiner(ignore=ignore, **default | given)
+    if args.algorithm and args.state is None:  # a series that goes on in a state has no length to take
+        given.setdefault("horizon", _STAND_IN_HORIZON)
+    return Combiner(ignore=ignore, **given)
 
 
 def _read(args: Namespace, book: Book) -> tuple[Table, Sheet, Array]:
-    roles, forced = book.roles, names_in(args.columns) or []
+    """Read the file. Return it as it was read, as a sheet without the target, and the target's column."""
+    roles = book.roles
+    forced = names_in(args.columns) or []
+    ignored = names_in(args.ignore) or []
     texts = [*roles.keys, *roles.model, *roles.ignore, *UNASKED.values()]
-    experts = [name for name in [*book.names, *forced] if name not in (names_in(args.ignore) or ())]
-    numeric = [args.target, *roles.value, *experts * (not roles.model)]
+    numeric = [args.target, *roles.value]
+    if not roles.model:  # a long table has no column for each expert
+        numeric += [name for name in [*book.names, *forced] if name not in ignored]
     wanted = Wanted(numeric, [name for name in texts if name not in numeric], only=bool(forced))
     table = read(args.forecasts, args, None, [args.target, *roles.value, *forced], wanted)
     if len(table.values.shape) != 2 or args.target in book.names:
@@ -85,86 +110,154 @@ def _read(args: Namespace, book: Book) -> tuple[Table, Sheet, Array]:
 
     numbers = dict(zip(table.names, np.asarray(table.values[:], np.float64).T, strict=True))
     sheet = Sheet(numbers, dict(table.texts), place, lambda role, names: f"--{role} {','.join(names)}", "--columns")
-    for name in set(names_in(args.ignore) or ()) - {*sheet.texts, *numbers}:
+    for name in set(ignored) - {*sheet.texts, *numbers}:
         sheet.notices.append(f"warning: there is no column {name!r} to ignore")
     return table, sheet, numbers.pop(args.target)
 
 
 def _longest(book: Book, sheet: Sheet, y: Array, forced: list[str] | None) -> int:
-    """The most rounds of any series."""
-    panel = book.with_experts(replace(sheet, notices=[]), y, forced).panel(replace(sheet, notices=[]), y)
-    taught = ~np.isnan(panel.rows.y) & ~np.isnan(panel.rows.X).all(axis=1)
+    """Count the rounds of the longest series, without adding notices to the sheet."""
+    quiet = replace(sheet, notices=[])
+    panel = book.with_experts(quiet, y, forced).panel(quiet, y)
+    taught = teaches(panel.rows.X, panel.rows.y)
     return max([1, *(int(taught[rows].sum()) for rows in panel.groups.values())])
 
 
-def _labels(book: Book, table: Table, sheet: Sheet, rows: Any, header: list[str]) -> list[tuple[str, list[str]]]:
-    """The columns that say which row is which."""
+def _labels(
+    book: Book, table: Table, sheet: Sheet, rows: NDArray[np.intp], header: list[str]
+) -> list[tuple[str, list[str]]]:
+    """Return the columns that say which row is which. One whose name is in `header` is renamed "label"."""
     found = [(name, sheet.text(name)) for name in book.roles.keys if name in sheet]
-    found += [table.label] if table.label and not book.roles.time and table.label[0] not in book.roles.keys else []
+    if table.label and not book.roles.time:
+        name, cells = table.label
+        if name not in book.roles.keys:
+            found.append((name, cells))
     return [("label" if name in header else name, [cells[t] for t in rows]) for name, cells in found]
 
 
 def _write(args: Namespace, book: Book, table: Table, sheet: Sheet, found: Outcome) -> None:
-    """With nothing new, each output still gets its header, so that an old one cannot pass for today's."""
-    origin, rows = found.panel.origin, np.flatnonzero(found.issued)
-    tags = [
-        f" {method.score.quantile:g}" * (len(book.methods) > 1) if method.score.quantile else ""
-        for method in book.methods
-    ]
+    """Write the tables. With nothing new, each still gets its header, so that an old one cannot pass for today's."""
+    origin = found.panel.origin
     if args.out is not None:
-        header = [*(f"forecast{tag}" for tag in tags), *(f"weight{tag} {name}" for tag in tags for name in book.names)]
-        numbers = np.c_[found.forecast[rows], found.weights[rows].reshape(len(rows), len(header) - len(tags))]
+        rows = np.flatnonzero(found.issued)
+        several = len(book.methods) > 1
+        tags = [f" {method.score.quantile:g}" if several else "" for method in book.methods]
+        weight_names = [f"weight{tag} {name}" for tag in tags for name in book.names]
+        header = [f"forecast{tag}" for tag in tags] + weight_names
+        numbers = np.c_[found.forecast[rows], found.weights[rows].reshape(len(rows), len(weight_names))]
         write_table(args.out, numbers, header, *_labels(book, table, sheet, origin[rows], header))
-    at, *tables = map(list, zip(*found.trace, strict=True)) if found.trace else ([], [], [])
-    for path, values in zip((args.export_losses, args.export_weights), tables, strict=True):
+    learned = [step.row for step in found.trace]
+    in_file = all(row >= 0 for row in learned)  # a row that waited in the state has no label here
+    for path, values in (
+        (args.export_losses, [step.losses for step in found.trace]),
+        (args.export_weights, [step.weights for step in found.trace]),
+    ):
         if path is not None:
-            labels = _labels(book, table, sheet, origin[at], book.names) if min(at, default=0) >= 0 else []
-            write_table(
-                path, np.reshape(values, (-1, len(book.names))), replace(table, names=book.names).headings, *labels
-            )
+            labels = _labels(book, table, sheet, origin[learned], book.names) if in_file else []
+            headings = replace(table, names=book.names).headings
+            write_table(path, np.reshape(values, (-1, len(book.names))), headings, *labels)
 
 
 def _audit(combiner: Combiner, sheet: Sheet, y: Array, found: Outcome, segments: int) -> Verification | None:
-    """The fixed learner's steps; or those of one with the setting of the grid's leader, run alone."""
-    book, setting = combiner._book, combiner.setting
-    if not (fixed := book.methods[0].fixed):
+    """Audit the fixed learner's steps, or those of a learner with the setting of the grid's leader, run alone."""
+    book = combiner._book
+    setting = combiner.setting
+    fixed = book.methods[0].fixed
+    if not fixed:
         method = replace(book.methods[0], damping=False, fixed={"algorithm": setting.algorithm, **setting.keywords})
-        found = replace(book, methods=[method], series={}).after(sheet, y, book.names)[1]
+        _, found = replace(book, methods=[method], series={}).after(sheet, y, book.names)
     if not found.trace:
         return None
-    _, losses, weights = zip(*found.trace, strict=True)
-    arguments: dict[str, Any] = {"segments": min(segments, len(losses)), **setting.keywords}
-    return audit(
-        np.array(losses), np.array(weights), setting.algorithm, regret=bool(fixed), oracle_rounds=0, **arguments
-    )
+    losses = np.array([step.losses for step in found.trace])
+    weights = np.array([step.weights for step in found.trace])
+    keywords: dict[str, Any] = {"segments": min(segments, len(losses)), **setting.keywords}
+    return audit(losses, weights, setting.algorithm, regret=bool(fixed), oracle_rounds=0, **keywords)
+
+
+def _gaps(found: Outcome) -> list[int]:
+    """Return the rows that were forecast and taught nothing, although a later row of their series did."""
+    gaps = []
+    for rows in found.panel.in_order(found.issued):
+        taught = np.flatnonzero(found.taught[rows])
+        if len(taught):
+            gaps += [t for t in rows[: taught[-1]] if not found.taught[t]]
+    return gaps
 
 
 def _notices(sheet: Sheet, found: Outcome, state: str | None) -> list[str]:
-    rows, notices = found.panel.rows, list(sheet.notices)
+    """Return the sheet's notices, and those about rows that were skipped, incomplete, out of order or damped."""
+    notices = list(sheet.notices)
+    n = len(found.panel.rows.y)
 
-    def place(t: Any) -> str:
+    def place(t: int) -> str:
         return sheet.place(found.panel.origin[t])
 
-    if skipped := int((~found.issued & ~found.taught).sum()):
+    skipped = int((~found.issued & ~found.taught).sum())
+    if skipped:
         notices.append(f"{state} is already past {skipped:,} of these rows; they are skipped")
     if not found.issued.any():
         notices.append("there is no new row to forecast, so the outputs have no rows")
-    gaps = []
-    for part in found.panel.in_order(found.issued):
-        gaps += [t for t in part[: np.flatnonzero(np.append(True, found.taught[part]))[-1]] if not found.taught[t]]
+    gaps = _gaps(found)
     if gaps:
         notices.append(
             f"warning: {len(gaps):,} rows lack an outcome or any forecast, and teach nothing; first: {place(min(gaps))}"
         )
-    parts = found.panel.in_order(np.ones(len(rows.y), bool))
-    if moved := [t for part in parts for t in part[:-1][np.diff(part) < 0]]:
-        few = f"warning: {place(min(moved))} is out of order; " * (len(moved) <= len(rows.y) / 10)
-        notices.append(f"{few}the rows are learned in the order of time, which is not the file's")
-    if len(damped := [t for t in np.argsort(found.damped) if found.damped[t] < 1]):
+    moved = []
+    for rows in found.panel.in_order(np.ones(n, bool)):
+        moved += rows[:-1][np.diff(rows) < 0].tolist()
+    if moved:
+        # A few such rows may be mistakes. More than a tenth are a file that is sorted in another way.
+        warning = f"warning: {place(min(moved))} is out of order; " if len(moved) <= n / 10 else ""
+        notices.append(f"{warning}the rows are learned in the order of time, which is not the file's")
+    damped = [t for t in np.argsort(found.damped).tolist() if found.damped[t] < 1]
+    if damped:
         most = ", ".join(f"{place(t)} (by {found.damped[t]:.2g})" for t in damped[:_NAMED_ROWS])
         many = f"{len(damped):,} rows with large errors were damped, most of all"
         notices.append(f"{many if len(damped) > 1 else 'a large error was damped in'} {most}; see --no-damping")
     return notices
+
+
+def _comparisons(book: Book, found: Outcome, segments: int) -> list[Comparison]:
+    """Compare each quantile's forecasts with hindsight. The list is empty if no new forecast has an outcome."""
+    rows = found.panel.rows
+    scored = found.panel.in_order(found.issued & found.taught)
+    if not scored:
+        return []
+    return [
+        compare(method.score, rows.X, rows.y, found.forecast[:, q], scored, segments)
+        for q, method in enumerate(book.methods)
+    ]
+
+
+def _middle(comparisons: list[Comparison]) -> Comparison | None:
+    return comparisons[len(comparisons) // 2] if comparisons else None
+
+
+def _figures(comparison: Comparison | None, names: list[str]) -> dict[str, Any]:
+    """Return the errors of the combination and of its baselines, for JSON."""
+    if comparison is None:
+        return {"rmse": None, "mean_loss": None, "baselines": None}
+    baselines: dict[str, Any] = {}
+    for name, errors in comparison.errors.items():
+        baselines[name] = {"rmse": errors.rmse, "mean_loss": float(errors.losses.mean())}
+    baselines["best_expert"]["name"] = names[comparison.best_expert]
+    baselines["best_sequence"]["segments"] = comparison.segments
+    combined = baselines.pop("combined")
+    return {**combined, "baselines": baselines}
+
+
+def _json(combiner: Combiner, sheet: Sheet, found: Outcome, comparisons: list[Comparison]) -> dict[str, Any]:
+    """Return all that --json prints after the counts."""
+    book = combiner._book
+    damped = []
+    for t in np.flatnonzero(found.damped < 1):
+        damped.append({"place": sheet.place(found.panel.origin[t]), "weight": found.damped[t]})
+    quantiles = []
+    if len(comparisons) > 1:
+        for method, comparison in zip(book.methods, comparisons, strict=True):
+            quantiles.append({"quantile": method.score.quantile, **_figures(comparison, book.names)})
+    figures = _figures(_middle(comparisons), book.names)
+    return {"columns": book.names, "damped": damped, **_options(combiner), **figures, "quantiles": quantiles}
 
 
 def main(args: Namespace) -> int:
@@ -172,80 +265,53 @@ def main(args: Namespace) -> int:
         raise InputError("--state needs a file")
     outputs = [args.out, args.export_losses, args.export_weights, args.report, args.state]
     check_outputs(outputs, [args.forecasts], json=args.json)
-    combiner, forced = _start(args), names_in(args.columns)
-    (table, sheet, y), before = _read(args, combiner._book), combiner._book
+    combiner = _start(args)
+    forced = names_in(args.columns)
+    table, sheet, y = _read(args, combiner._book)
     forced = forced and [name for name in forced if name != args.target]
+    labels = table.label[1] if table.label else None
+    fresh = not combiner.rounds
     try:
         if args.algorithm and args.state is None and args.horizon is None:
-            args.horizon = _longest(before, sheet, y, forced)
-            before = (combiner := _start(args))._book
+            args.horizon = _longest(combiner._book, sheet, y, forced)
+            combiner = _start(args)
         with progress() as callback:
-            labels, jobs = table.label and table.label[1], whole_number(args.jobs, "jobs")
-            book, found = before.after(sheet, y, forced, labels, True, jobs, callback)
+            jobs = whole_number(args.jobs, "jobs")
+            book, found = combiner._book.after(sheet, y, forced, labels, by_content=True, jobs=jobs, progress=callback)
     except RowError as error:
         raise InputError(f"{table.source}, {sheet.place(error.row)}: {error.cause}") from error
     except InputError as error:
         raise InputError(f"{table.source}: {error}") from error
-    combiner._book, single = book, len(book.series) == len(book.methods) == 1
-    options, panel = _options(combiner), found.panel
+    combiner._book = book
+    single = len(book.series) == len(book.methods) == 1
+    options = _options(combiner)
     if (args.export_losses or args.export_weights) and not (options["algorithm"] and single):
         raise InputError("exports need --algorithm, one series and one quantile: otherwise many learners run")
     for notice in _notices(sheet, found, args.state):
         tell(f"{table.source}: {notice}")
 
-    segments = whole_number(
-        options.get("segments") or (DEFAULT_SEGMENTS if args.segments is None else args.segments), "segments"
-    )
-    scored = panel.in_order(found.issued & found.taught)
-    comparisons = [
-        compare(method.score, panel.rows.X, panel.rows.y, found.forecast[:, q], scored, segments)
-        for q, method in enumerate(book.methods)
-        if scored
-    ]
-    middle = comparisons[len(comparisons) // 2] if comparisons else None
+    asked = DEFAULT_SEGMENTS if args.segments is None else args.segments
+    segments = whole_number(options.get("segments") or asked, "segments")
+    comparisons = _comparisons(book, found, segments)
     counts = {"rounds": int(found.taught.sum()), "rows": int(found.issued.sum()), "total_rounds": book.rounds}
-    counts |= {"experts": len(book.names), "series": len(panel.groups)}
+    counts |= {"experts": len(book.names), "series": len(found.panel.groups)}
     facts = summary.combining(combiner, options, counts)
 
     _write(args, book, table, sheet, found)
     if args.report:
         from ..report.pages import write_combination
 
-        audited = _audit(combiner, sheet, y, found, segments) if single and not before.rounds else None
-        write_combination(args.report, table, found, middle, audited, facts, args.typed)
-    if args.state is not None and (found.taught.any() or not before.rounds or (found.issued.any() and panel.kind)):
+        audited = _audit(combiner, sheet, y, found, segments) if single and fresh else None
+        write_combination(args.report, table, found, _middle(comparisons), audited, facts, args.typed)
+    changed = fresh or found.taught.any() or (found.issued.any() and found.panel.kind)
+    if args.state is not None and changed:
         combiner.save(args.state)  # last, so that a failure above can be tried again
 
     if args.json:
-        damped = [
-            {"place": sheet.place(panel.origin[t]), "weight": found.damped[t]} for t in np.flatnonzero(found.damped < 1)
-        ]
-        each = [
-            {"quantile": m.score.quantile} | _figures(c, book.names)
-            for m, c in zip(book.methods, comparisons, strict=False)
-        ]
-        show_json(
-            counts
-            | {"columns": book.names, "damped": damped}
-            | options
-            | _figures(middle, book.names)
-            | {"quantiles": each[: len(each) * (len(each) > 1)]}
-        )
+        show_json(counts | _json(combiner, sheet, found, comparisons))
     else:
         titles = [f"quantile {method.score.quantile:g}" if len(book.methods) > 1 else "" for method in book.methods]
-        scores = [summary.comparison(c, book.names, title) for c, title in zip(comparisons, titles, strict=False)]
-        (tell if prints(outputs) else show)(*map(columns, [*scores, facts]))
+        scores = [summary.comparison(each, book.names, title) for each, title in zip(comparisons, titles, strict=False)]
+        say = tell if prints(outputs) else show  # standard output may be taken by a table
+        say(*map(columns, [*scores, facts]))
     return DONE
-
-
-def _figures(comparison: Comparison | None, names: list[str]) -> dict[str, Any]:
-    if comparison is None:
-        return {"rmse": None, "mean_loss": None, "baselines": None}
-    found: dict[str, Any] = {
-        k: {"rmse": e.rmse, "mean_loss": float(e.losses.mean())} for k, e in comparison.errors.items()
-    }
-    found["best_expert"]["name"], found["best_sequence"]["segments"] = (
-        names[comparison.best_expert],
-        comparison.segments,
-    )
-    return {**found.pop("combined"), "baselines": found}

@@ -14,14 +14,20 @@ from bestexpert.core.arrays import Array
 from ..files.read import listing
 from . import resume
 from .panel import Panel, arranged
-from .pool import Method, Pool, RowError
+from .pool import Method, Pool, RowError, Traced
 from .roles import Roles, Sheet, bounds, decimals, identifiers, resolved
 from .series import Series, Taken
 
+_LARGEST_ERROR = 1e150  # the square of a larger one is near the largest float
+
 
 class Outcome(NamedTuple):
-    """For each row of the `panel`, and each quantile. Rows that were not `issued` had been forecast before, or came
-    too late to be. `taught` rows brought a new outcome. `trace` holds a fixed learner's rounds."""
+    """What became of each row of the `panel`.
+
+    `forecast` has the axes (row, quantile), and `weights` (row, quantile, expert). A row is not `issued` if it had
+    been forecast before, or came too late to be. It is `taught` if it brought a new outcome, and `damped` is the
+    weight with which it was learned. `trace` holds a fixed learner's rounds.
+    """
 
     panel: Panel
     forecast: Array
@@ -29,12 +35,66 @@ class Outcome(NamedTuple):
     issued: NDArray[np.bool_]
     taught: NDArray[np.bool_]
     damped: Array
-    trace: list[tuple[int, Array, Array]]
+    trace: list[Traced]
+
+
+class _Tally:
+    """Gathers what each series did with its rows into one `Outcome`."""
+
+    def __init__(self, panel: Panel, quantiles: int) -> None:
+        n, K = panel.rows.X.shape
+        self.panel = panel
+        self.weights = np.full((n, quantiles, K), np.nan)
+        self.damped = np.ones(n)
+        self.issued = np.zeros(n, bool)
+        self.taught = np.zeros(n, bool)
+        self.trace: list[Traced] = []
+        self.late: list[int] = []
+        self.revised: list[int] = []
+
+    def add(self, taken: Taken) -> None:
+        in_table = taken.source >= 0  # the other rows were waiting in the state
+        rows = taken.source[in_table]
+        self.issued[taken.issued] = True
+        self.taught[taken.taught] = True
+        for q, results in enumerate(taken.results):
+            self.weights[rows, q] = results.weights[in_table]
+        first = taken.results[0]
+        self.damped[rows] = first.damped[in_table]
+        self.trace += [step._replace(row=int(taken.source[step.row])) for step in first.trace]
+        self.late += taken.late.tolist()
+        self.revised += taken.revised.tolist()
+
+    def warn(self, sheet: Sheet) -> None:
+        """Add a notice for the outcomes that came late, and one for those that have changed."""
+        for rows, text in (
+            (self.late, "outcomes came after later rows had been forecast; they are learned now, and get no forecast"),
+            (self.revised, "outcomes have changed since they were learned, and the state cannot go back"),
+        ):
+            if rows:
+                first = sheet.place(self.panel.origin[rows[0]])
+                sheet.notices.append(f"warning: {len(rows):,} {text}; first: {first}")
+
+    def outcome(self) -> Outcome:
+        X = self.panel.rows.X
+        bare = np.isnan(X).all(axis=1)
+        # A bare row that taught only brought the outcome for forecasts that the state had kept.
+        issued = self.issued & ~(bare & self.taught)
+        self.weights[~issued | bare] = np.nan
+        terms = self.weights * np.nan_to_num(X)[:, None]
+        forecast = terms.cumsum(axis=2)[:, :, -1]  # unlike `sum`, this always adds from left to right
+        order = np.argsort(forecast, axis=1, kind="stable")  # a lower quantile must not lie above a higher one
+        forecast = np.take_along_axis(forecast, order, axis=1)
+        weights = np.take_along_axis(self.weights, order[:, :, None], axis=1)
+        return Outcome(self.panel, forecast, weights, issued, self.taught, self.damped, self.trace)
 
 
 @dataclass(frozen=True)
 class Book:
-    """`methods` has one entry for each quantile. Unless `named`, columns are taken by position."""
+    """The experts' `names`, one method for each quantile, and each series under the values of its group columns.
+
+    If the experts are not `named`, a table's columns are matched to them by position.
+    """
 
     names: list[str]
     named: bool
@@ -48,8 +108,12 @@ class Book:
         return sum(series.rounds for series in self.series.values())
 
     def with_experts(self, sheet: Sheet, y: Array, forced: Sequence[str] | None) -> "Book":
-        """With the roles and the experts of this table. `forced` columns are experts, and then no other joins."""
-        roles, notices = resolved(self.roles, sheet, [*self.names, *(forced or ())], not self.rounds), sheet.notices
+        """Return the book with the roles and the experts of this table.
+
+        If `forced` is given, those columns are experts, and no other column joins.
+        """
+        experts = [*self.names, *(forced or ())]
+        roles = resolved(self.roles, sheet, experts, fresh=not self.rounds)
         if roles.cutoff and self.delay:
             raise InputError(
                 "the cutoff and a delay each say what a row may know; "
@@ -57,50 +121,54 @@ class Book:
             )
         if roles.model:
             return replace(self, roles=roles)
-        others = [
-            name for name in sheet.numbers if name not in {*self.names, *(forced or ()), *roles.keys, *roles.ignore}
-        ]
+        has_role = {*roles.keys, *roles.ignore}
+        others = [name for name in sheet.numbers if name not in experts and name not in has_role]
         empty = [name for name in others if np.isnan(sheet.numbers[name]).all()]
-        out = others if forced is not None else identifiers(sheet, [name for name in others if name not in empty], y)
-        ends = [name for name in bounds([*self.names, *others]) if name in others and name not in out + empty]
-        words = [
-            name
-            for name in sheet.texts
-            if name not in (*roles.keys, *roles.ignore) and decimals(name, sheet.text(name))
-        ]
-        if words and forced is None and not self.rounds:
-            notices.append(f"warning: left out the columns whose numbers are stored as text: {listing(words)}")
-        reasons = "were not chosen" if forced else "look like identifiers", "are empty", "are ends of intervals"
-        for names, why in zip((out, empty, ends), reasons, strict=True):
-            if names:
-                notices.append(f"left out the columns that {why}: {listing(names)} ({sheet.naming} forces one in)")
-        names = list(
-            dict.fromkeys([*self.names, *(forced or ()), *(name for name in others if name not in out + empty + ends)])
-        )
-        return replace(self, names=names, roles=replace(roles, ignore=(*roles.ignore, *out, *ends)))
+        filled = [name for name in others if name not in empty]
+        rejected = others if forced is not None else identifiers(sheet, filled, y)
+        candidates = [name for name in filled if name not in rejected]
+        ends = [name for name in bounds([*self.names, *others]) if name in candidates]
+        joining = [name for name in candidates if name not in ends]
+
+        as_text = [name for name in sheet.texts if name not in has_role and decimals(name, sheet.text(name))]
+        if as_text and forced is None and not self.rounds:
+            sheet.notices.append(f"warning: left out the columns whose numbers are stored as text: {listing(as_text)}")
+        for left_out, why in (
+            (rejected, "were not chosen" if forced else "look like identifiers"),
+            (empty, "are empty"),
+            (ends, "are ends of intervals"),
+        ):
+            if left_out:
+                sheet.notices.append(
+                    f"left out the columns that {why}: {listing(left_out)} ({sheet.naming} forces one in)"
+                )
+        names = list(dict.fromkeys([*experts, *joining]))
+        return replace(self, names=names, roles=replace(roles, ignore=(*roles.ignore, *rejected, *ends)))
 
     def panel(self, sheet: Sheet, y: Array) -> Panel:
-        """With a column for each expert so far, and a notice of those who come or go."""
-        there = [name for name in self.names if name in sheet.numbers]
-        roles = (
-            self.roles
-            if all(name in sheet for name in self.roles.time) or not self.rounds
-            else replace(self.roles, time=())
-        )
-        panel = arranged(sheet, roles, there, y, next((s.kind for s in self.series.values()), []))
+        """Arrange the table with a column for each expert so far, and warn of experts that it lacks."""
+        present = [name for name in self.names if name in sheet.numbers]
+        roles = self.roles
+        if self.rounds and not all(name in sheet for name in roles.time):
+            roles = replace(roles, time=())  # a later table may come without its times
+        usual_forms = next((series.kind for series in self.series.values()), [])
+        panel = arranged(sheet, roles, present, y, usual_forms)
         names = list(dict.fromkeys([*self.names, *panel.names]))
         if not names:
             raise InputError("there must be columns of forecasts beside the outcomes")
-        if (absent := [name for name in self.names if name not in panel.names]) and len(y):
+        absent = [name for name in self.names if name not in panel.names]
+        if absent and len(y):
             sheet.notices.append(f"warning: there is no column {listing(absent)}; a missing expert sleeps")
-        X, place = np.full((len(panel.origin), len(names)), np.nan), {name: j for j, name in enumerate(names)}
-        X[:, [place[name] for name in panel.names]] = panel.rows.X
+        column_of = {name: j for j, name in enumerate(names)}
+        X = np.full((len(panel.origin), len(names)), np.nan)
+        X[:, [column_of[name] for name in panel.names]] = panel.rows.X
         _check(X, panel.rows.y, names, self.methods[0], panel.origin)
         return replace(panel, names=names, rows=panel.rows._replace(X=X))
 
     def _move(
         self, panel: Panel, key: tuple[str, ...], labels: Sequence[str] | None, by_content: bool
     ) -> tuple[Series, Taken]:
+        """Give one series its rows of the panel. Return the series after them, and what became of them."""
         series = self.series.get(key) or Series([Pool(method) for method in self.methods], panel.kind)
         rows = panel.rows.at(panel.groups[key])
         series, rows = resume.fitted(series, rows, panel.kind, panel.folds[rows.source], labels, by_content)
@@ -116,57 +184,47 @@ class Book:
         jobs: int = 1,
         progress: Callable[[str, int, int], None] = lambda *_: None,
     ) -> tuple["Book", Outcome]:
-        """The book after this table; this one is left as it was. With `by_content`, rows that have no time are
-        recognised by their numbers and `labels`."""
+        """Return the book after this table, and what became of the rows. This book is left as it was.
+
+        With `by_content`, rows that have no time are recognised by their numbers and `labels`.
+        """
         book = self.with_experts(sheet, y, forced)
-        panel, series = book.panel(sheet, y), dict(self.series)
-        if self.rounds and (joined := panel.names[len(self.names) :]):
+        panel = book.panel(sheet, y)
+        joined = panel.names[len(self.names) :]
+        if self.rounds and joined:
             sheet.notices.append(f"warning: {listing(joined)} joined the experts, with the mean weight")
-        (n, K), Q, late, revised = panel.rows.X.shape, len(self.methods), list[int](), list[int]()
-        weights, damped, (issued, taught), trace = np.full((n, Q, K), np.nan), np.ones(n), np.zeros((2, n), bool), []
+
+        def move(key: tuple[str, ...]) -> tuple[Series, Taken]:
+            return book._move(panel, key, labels, by_content)
+
+        series = dict(self.series)
+        tally = _Tally(panel, len(self.methods))
         with ThreadPoolExecutor(jobs) as threads:  # the compiled loop releases the interpreter's lock
-            moves = (threads.map if jobs > 1 else map)(
-                lambda key: book._move(panel, key, labels, by_content), panel.groups
-            )
+            moves = threads.map(move, panel.groups) if jobs > 1 else map(move, panel.groups)
             try:
                 for done, (key, (moved, taken)) in enumerate(zip(panel.groups, moves, strict=True), 1):
-                    series[key], ours = moved, taken.source >= 0
-                    issued[taken.issued], taught[taken.taught] = True, True
-                    for q, results in enumerate(taken.results):
-                        weights[taken.source[ours], q] = results.weights[ours]
-                    damped[taken.source[ours]] = taken.results[0].damped[ours]
-                    trace += [(int(taken.source[t]), w, loss) for t, w, loss in taken.results[0].trace]
-                    late += taken.late.tolist()
-                    revised += taken.revised.tolist()
+                    series[key] = moved
+                    tally.add(taken)
                     progress("series", done, len(panel.groups))
             except RowError as error:
                 if error.row < 0:
                     raise InputError(f"a row that was waiting in the state: {error.cause}") from error
                 raise RowError(int(panel.origin[error.row]), error.cause) from error
-        for rows, text in (
-            (late, "outcomes came after later rows had been forecast; they are learned now, and get no forecast"),
-            (revised, "outcomes have changed since they were learned, and the state cannot go back"),
-        ):
-            if rows:
-                sheet.notices.append(f"warning: {len(rows):,} {text}; first: {sheet.place(panel.origin[rows[0]])}")
-        bare = np.isnan(panel.rows.X).all(axis=1)
-        issued &= ~(bare & taught)  # an outcome for the forecasts that the state has kept
-        weights[~issued | bare] = np.nan
-        forecast = (weights * np.nan_to_num(panel.rows.X)[:, None]).cumsum(axis=2)[:, :, -1]
-        order = np.argsort(forecast, axis=1, kind="stable")  # a lower quantile must not lie above a higher one
-        forecast, weights = np.take_along_axis(forecast, order, 1), np.take_along_axis(weights, order[:, :, None], 1)
-        return replace(book, names=panel.names, series=series), Outcome(
-            panel, forecast, weights, issued, taught, damped, trace
-        )
+        tally.warn(sheet)
+        return replace(book, names=panel.names, series=series), tally.outcome()
 
 
 def _check(X: Array, y: Array, names: list[str], method: Method, origin: NDArray[np.intp]) -> None:
     """Refuse now what could not be learned when its turn comes."""
-    for t, i in np.argwhere(np.isinf(X))[:1]:
+    if np.isinf(X).any():
+        t, i = np.argwhere(np.isinf(X))[0]
         raise RowError(int(origin[t]), f"the forecast of expert {names[i]!r} is {X[t, i]}, not a finite number")
-    for t in np.flatnonzero(np.isinf(y))[:1]:
+    if np.isinf(y).any():
+        t = np.isinf(y).argmax()
         raise RowError(int(origin[t]), f"the outcome must be a finite number, not {y[t]}")
-    for t in np.flatnonzero((np.abs(X - y[:, None]) > 1e150).any(axis=1) & (method.score.loss == "square"))[:1]:
-        raise RowError(int(origin[t]), "the loss is not a finite number")
-    for t in np.flatnonzero((y == 0) & ~np.isnan(X).all(axis=1) & (method.score.loss == "percentage"))[:1]:
-        raise RowError(int(origin[t]), "the outcome is 0, where the percentage loss has no value")
+    overflows = (np.abs(X - y[:, None]) > _LARGEST_ERROR).any(axis=1)
+    if method.score.loss == "square" and overflows.any():
+        raise RowError(int(origin[overflows.argmax()]), "the loss is not a finite number")
+    zeros = (y == 0) & ~np.isnan(X).all(axis=1)
+    if method.score.loss == "percentage" and zeros.any():
+        raise RowError(int(origin[zeros.argmax()]), "the outcome is 0, where the percentage loss has no value")

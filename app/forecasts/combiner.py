@@ -9,9 +9,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bestexpert.core import InputError, Setting
 from bestexpert.core.algorithms import algorithm_named
+from bestexpert.core.arrays import Array
 from bestexpert.core.setting import real_number, whole_number
 from bestexpert.verification.theory import Arguments, choose
 
@@ -22,6 +24,7 @@ from .roles import Roles, Sheet, resolved
 from .scoring import LossFunction, Score
 
 Columns: TypeAlias = str | Sequence[str] | None
+_CONVINCING_ROWS = 10  # a column that equals the outcomes in so many rows is the outcomes, and no expert
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,24 +83,15 @@ class Combiner:
         ignore: Columns = None,
     ) -> None:
         named = experts is None or (isinstance(experts, Iterable) and not isinstance(experts, str))
-        given: Any = experts if named else range(1, whole_number(experts, "experts") + 1)
-        names = [] if experts is None else [str(name) for name in given]
-        whole_number(len(names) or int(experts is None), "the number of experts")
-        for name, count in Counter(names).most_common(1):
-            if count > 1:
-                raise InputError(f"experts: {count} are called {name!r}")
-        if loss_range is not None and not (loss_range := real_number(loss_range, "loss_range")) > 0:
-            raise InputError(f"loss_range must be above 0, not {loss_range!r}")
-        fixed, self._chosen = _fixed(
-            algorithm, Arguments(horizon=horizon, segments=segments, eta=eta, alpha=alpha), len(names)
-        )
-        scores = [Score.of(loss, q) for q in (quantile if isinstance(quantile, Iterable) else [quantile])]
-        scores = (
-            sorted(set(scores), key=lambda score: score.quantile or 0)
-            if len(scores) > 1
-            else scores or [Score.of(loss, None)]
-        )
-        methods = [Method(score, bool(gradient), loss_range, bool(damping) and not fixed, fixed) for score in scores]
+        names = _expert_names(experts, named)
+        if loss_range is not None:
+            loss_range = real_number(loss_range, "loss_range")
+            if not loss_range > 0:
+                raise InputError(f"loss_range must be above 0, not {loss_range!r}")
+        arguments = Arguments(horizon=horizon, segments=segments, eta=eta, alpha=alpha)
+        fixed, self._chosen = _fixed(algorithm, arguments, len(names))
+        damps = bool(damping) and not fixed
+        methods = [Method(score, bool(gradient), loss_range, damps, fixed) for score in _scores(loss, quantile)]
         roles = Roles.of(time=time, cutoff=cutoff, group=group, model=model, value=value, ignore=ignore)
         self._book = Book(names, named, methods, roles, whole_number(delay, "delay", least=0))
 
@@ -114,33 +108,34 @@ class Combiner:
     @property
     def setting(self) -> Setting:
         """The fixed algorithm's setting, or that of the grid's leader in the first series."""
-        pools = next((series.pools for series in self._book.series.values()), [Pool(self._book.methods[0])])
-        return pools[len(pools) // 2].setting(len(self.names) or 1)
+        first = next(iter(self._book.series.values()), None)
+        pool = first.middle_pool if first else Pool(self._book.methods[0])
+        return pool.setting(len(self.names) or 1)
 
     @property
     def weights(self) -> dict[Any, Any]:
         """Each expert's weight in the next round, if none sleeps; by series, if there are groups."""
         book = self._book
-        pools = {key: series.pools[len(series.pools) // 2] for key, series in book.series.items()}
-        found = {
-            key: dict(zip(self.names, pool.weights(len(self.names)), strict=True))
-            for key, pool in (pools or {(): Pool(book.methods[0])}).items()
-            if self.names
-        }
-        return (
-            {key[0] if len(key) == 1 else key: w for key, w in found.items() if key}
-            if book.roles.group
-            else found.get((), {})
-        )
+        if not self.names:
+            return {}
+        pools = {key: series.middle_pool for key, series in book.series.items()} or {(): Pool(book.methods[0])}
+        by_series = {}
+        for key, pool in pools.items():
+            by_series[key] = dict(zip(self.names, pool.weights(len(self.names)), strict=True))
+        if not book.roles.group:
+            return by_series.get((), {})
+        return {key[0] if len(key) == 1 else key: weights for key, weights in by_series.items() if key}
 
     def predict(self, forecasts: Any) -> Any:
         """The combined forecast for one row, or NaN if every expert sleeps. It changes nothing."""
-        return self._one(forecasts, math.nan)[1]
+        _, forecast = self._one(forecasts, math.nan)
+        return forecast
 
     def update(self, forecasts: Any, outcome: float) -> Any:
         """Learn from the outcome of these forecasts. Return what `predict` gave for them."""
         try:
-            if isinstance(outcome, str) or not np.isfinite(y := frames.numbers([outcome], "outcome")).all():
+            y = None if isinstance(outcome, str) else frames.numbers([outcome], "outcome")
+            if y is None or not np.isfinite(y).all():
                 raise RowError(0, f"the outcome must be a finite number, not {outcome!r}")
             self._book, forecast = self._one(forecasts, y.item())
         except InputError as error:
@@ -153,28 +148,41 @@ class Combiner:
         if frames.is_pandas(forecasts) and frames.is_pandas(outcomes) and not forecasts.index.equals(outcomes.index):
             raise InputError("forecasts and outcomes have different indexes; align them first")
         book, found, order = self._after(forecasts, outcomes, whole_number(jobs, "jobs"))
-        self._book, back = book, np.argsort(rows := order[found.panel.origin])
-        axes: list[Any] = [[method.score.quantile for method in book.methods]] if len(book.methods) > 1 else []
-        names = (
-            book.names if book.named or not frames.is_pandas(forecasts) else list(forecasts.columns)[-len(book.names) :]
+        self._book = book
+        rows = order[found.panel.origin]  # where each row of the panel begins in the caller's table
+        back = np.argsort(rows)
+        names = book.names
+        if not book.named and frames.is_pandas(forecasts):
+            names = list(forecasts.columns)[-len(names) :]
+        if len(book.methods) > 1:
+            quantiles = [method.score.quantile for method in book.methods]
+            forecast = frames.like(forecasts, found.forecast[back], rows[back], quantiles)
+            weights = frames.like(forecasts, found.weights[back], rows[back], quantiles, names)
+        else:
+            forecast = frames.like(forecasts, found.forecast[back, 0], rows[back])
+            weights = frames.like(forecasts, found.weights[back, 0], rows[back], names)
+        combined = Combined(forecast, weights, rows=rows[back], damped=found.damped[back])
+        if not book.methods[0].fixed or len(book.series) > 1 or len(book.methods) > 1:
+            return combined
+
+        learned = [step.row for step in found.trace]
+        # A row that has waited since an earlier run has no place in this table's index.
+        source = forecasts if all(row >= 0 for row in learned) else None
+        losses = np.reshape([step.losses for step in found.trace], (-1, len(names)))
+        played = np.reshape([step.weights for step in found.trace], (-1, len(names)))
+        return replace(
+            combined,
+            losses=frames.like(source, losses, rows[learned], names),
+            learner_weights=frames.like(source, played, rows[learned], names),
         )
-        forecast, weights = (a[back] if axes else a[back, 0] for a in (found.forecast, found.weights))
-        played = [None, None]
-        if book.methods[0].fixed and len(book.series) <= 1 and not axes:
-            at, *tables = map(list, zip(*found.trace, strict=True)) if found.trace else ([], [], [])
-            source = forecasts if min(at, default=0) >= 0 else None  # a row may have waited since an earlier run
-            played = [frames.like(source, np.reshape(a, (-1, len(names))), rows[at], names) for a in tables]
-        results = (
-            frames.like(forecasts, forecast, rows[back], *axes),
-            frames.like(forecasts, weights, rows[back], *axes, names),
-        )
-        return Combined(*results, *played, rows=rows[back], damped=found.damped[back])  # type: ignore[misc]
 
     def _one(self, forecasts: Any, outcome: float) -> tuple[Book, Any]:
+        """Treat one row as a table. Return the book after it, and its forecast."""
         if isinstance(forecasts, Mapping) or (frames.is_pandas(forecasts) and forecasts.ndim == 1):
             forecasts = {name: [cell] for name, cell in forecasts.items()}
         elif not frames.is_frame(forecasts):
-            if (x := frames.numbers(forecasts, "forecasts")).shape != (len(self.names),):
+            x = frames.numbers(forecasts, "forecasts")
+            if x.shape != (len(self.names),):
                 raise InputError(f"forecasts must have shape ({len(self.names)},), not {x.shape}")
             forecasts = x[None]
         book, found, _ = self._after(forecasts, outcome, 1)
@@ -183,49 +191,53 @@ class Combiner:
         return book, found.forecast[0] if len(book.methods) > 1 else float(found.forecast[0, 0])
 
     def _sheet(self, forecasts: Any, outcomes: Any) -> tuple[Sheet, Any]:
+        """Return the forecasts as a sheet, and the outcomes, which are taken out of the table if they are in it."""
         book = self._book
         roles = [*book.roles.keys, *book.roles.model, *book.roles.ignore]
-        if (table := frames.columns(forecasts, roles)) is None:
+        table = frames.columns(forecasts, roles)
+        if table is None:
             X = frames.numbers(forecasts, "forecasts")
             names = book.names or [str(j + 1) for j in range(X.shape[-1] if X.ndim else 0)]
             if X.shape[1:] != (len(names),):
                 raise InputError(f"forecasts must have shape (T, {len(names)}), not {X.shape}")
             return Sheet(dict(zip(names, X.T, strict=True))), outcomes
-        if isinstance(outcomes, str) and outcomes not in table:
-            raise InputError(f"outcomes: there is no column {outcomes!r}")
-        target = outcomes if isinstance(outcomes, str) else str(getattr(outcomes, "name", None))
-        outcomes = table[outcomes] if isinstance(outcomes, str) else outcomes
+        if isinstance(outcomes, str):
+            target = outcomes
+            if target not in table:
+                raise InputError(f"outcomes: there is no column {target!r}")
+            outcomes = table[target]
+        else:
+            target = str(getattr(outcomes, "name", None))
         table = {name: cells for name, cells in table.items() if name != target or name in book.names}
-        sheet = frames.sheet(table, book.names * book.named, roles)
+        sheet = frames.sheet(table, book.names if book.named else [], roles)
         if not book.named:
             if len(sheet.numbers) != len(book.names):
                 raise InputError(f"forecasts must have shape (T, {len(book.names)}), not (T, {len(sheet.numbers)})")
             sheet.numbers = dict(zip(book.names, sheet.numbers.values(), strict=True))
         return sheet, outcomes
 
-    def _after(self, forecasts: Any, outcomes: Any, jobs: int) -> tuple[Book, Outcome, Any]:
-        """The book after this table, what became of it, and the order in which its rows were taken."""
-        book, (sheet, given) = self._book, self._sheet(forecasts, outcomes)
+    def _after(self, forecasts: Any, outcomes: Any, jobs: int) -> tuple[Book, Outcome, NDArray[np.intp]]:
+        """Return the book after this table, what became of its rows, and the order in which they were taken."""
+        book = self._book
+        sheet, given = self._sheet(forecasts, outcomes)
         n = max([*map(len, sheet.texts.values()), *map(len, sheet.numbers.values())], default=0)
         y = np.full(n, given) if isinstance(given, float) else frames.numbers(given, "outcomes")
         if y.shape != (n,):
             raise InputError(f"outcomes must have shape ({n},), one for each row of forecasts, not {y.shape}")
-        if n > 9 and np.nanstd(np.append(y, 0)) and frames.columns(forecasts, ()) is not None:  # the outcomes, unnamed
-            sheet.numbers = {
-                k: x for k, x in sheet.numbers.items() if k in book.names or not np.array_equal(x, y, True)
-            }
+        if n >= _CONVINCING_ROWS and np.nanstd(np.append(y, 0)) and frames.columns(forecasts, ()) is not None:
+            _drop_copies(sheet, y, keep=book.names)
         if isinstance(outcomes, str) and outcomes not in book.roles.ignore:  # a later `predict` may be given it too
             book = replace(book, roles=replace(book.roles, ignore=(*book.roles.ignore, outcomes)))
         order = frames.time_order(forecasts)
-        if order is None or set(resolved(book.roles, replace(sheet, notices=[]), book.names, False).time) & {
-            *sheet.texts
-        }:
+        if order is None or _has_time_column(book, sheet):
             order = np.arange(n)
         else:
-            sheet.numbers, y = {name: x[order] for name, x in sheet.numbers.items()}, y[order]
+            y = y[order]
+            sheet.numbers = {name: x[order] for name, x in sheet.numbers.items()}
             sheet.texts = {name: [cells[t] for t in order] for name, cells in sheet.texts.items()}
+        forced = book.names if book.names and not book.rounds else None
         try:
-            book, found = book.after(sheet, y, book.names if book.names and not book.rounds else None, jobs=jobs)
+            book, found = book.after(sheet, y, forced, jobs=jobs)
         except RowError as error:
             raise RowError(int(order[error.row]), error.cause) from error
         for notice in sheet.notices:
@@ -240,24 +252,58 @@ class Combiner:
     def load(cls, path: str | os.PathLike[str], loss: LossFunction | None = None) -> Self:
         """Go on from a saved state. Give `loss` again if it was a function."""
         combiner = cls.__new__(cls)
-        combiner._book, combiner._chosen = state.read(path, loss), {}
+        combiner._book = state.read(path, loss)
+        combiner._chosen = {}
         return combiner
 
     def __setstate__(self, held: dict[str, Any]) -> None:
-        if pool := held.get("_pool"):  # as the first release pickled it
-            held = {
-                "_book": state.of_version_1(held["names"], held["_named"], **vars(pool)),
-                "_chosen": held["_chosen"],
-            }
+        if held.get("_pool"):  # as the first release pickled it
+            book = state.of_version_1(held["names"], held["_named"], **vars(held["_pool"]))
+            held = {"_book": book, "_chosen": held["_chosen"]}
         vars(self).update(held)
+
+
+def _expert_names(experts: Any, named: bool) -> list[str]:
+    """Return the names that were given, or "1", "2", ... for a number of experts."""
+    if experts is None:
+        return []
+    given = experts if named else range(1, whole_number(experts, "experts") + 1)
+    names = [str(name) for name in given]
+    whole_number(len(names), "the number of experts")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"experts: {count} are called {name!r}")
+    return names
+
+
+def _scores(loss: str | LossFunction, quantile: float | Sequence[float] | None) -> list[Score]:
+    """Return one score for each distinct quantile, the lowest first."""
+    quantiles = quantile if isinstance(quantile, Iterable) else [quantile]
+    scores = [Score.of(loss, each) for each in quantiles]
+    if len(scores) > 1:
+        return sorted(set(scores), key=lambda score: score.quantile or 0)
+    return scores or [Score.of(loss, None)]
+
+
+def _drop_copies(sheet: Sheet, y: Array, keep: Sequence[str]) -> None:
+    """Remove the columns that equal the outcomes, except those named in `keep`."""
+    sheet.numbers = {
+        name: x for name, x in sheet.numbers.items() if name in keep or not np.array_equal(x, y, equal_nan=True)
+    }
+
+
+def _has_time_column(book: Book, sheet: Sheet) -> bool:
+    """Whether a column of text gives the rows' time, which then decides their order instead of the index."""
+    roles = resolved(book.roles, replace(sheet, notices=[]), book.names, fresh=False)
+    return any(name in sheet.texts for name in roles.time)
 
 
 def _fixed(algorithm: str | None, arguments: Arguments, K: int) -> tuple[dict[str, Any] | None, dict[str, str]]:
     """The fixed learner's name and the arguments that were given, and the reason for each that was not."""
     given = {name: value for name, value in arguments.items() if value is not None}
     if algorithm is None:
-        for name in given:
-            raise InputError(f"{name} needs an algorithm; with none, eta and S are tuned online")
+        if given:
+            raise InputError(f"{next(iter(given))} needs an algorithm; with none, eta and S are tuned online")
         return None, {}
     spec = algorithm_named(algorithm)
     if spec.matrix:
@@ -267,4 +313,5 @@ def _fixed(algorithm: str | None, arguments: Arguments, K: int) -> tuple[dict[st
     if "horizon" not in given and not set(spec.keywords) <= set(given):
         raise InputError(f"{algorithm} needs horizon, the number of rounds planned for")
     choice = choose(algorithm, np.empty((1, K or 1)), arguments)
-    return {"algorithm": algorithm, **{name: np.asarray(value).item() for name, value in given.items()}}, choice.reasons
+    plain = {name: np.asarray(value).item() for name, value in given.items()}  # JSON cannot hold NumPy's numbers
+    return {"algorithm": algorithm, **plain}, choice.reasons

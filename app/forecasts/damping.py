@@ -12,49 +12,72 @@ from numpy.typing import NDArray
 
 from bestexpert.core.arrays import Array
 
-WINDOW, LARGE, WILD, ALONE, LASTING = 50, 4, 16, 8, 2
+WINDOW = 50  # m is the median size of this many rows
+LARGE = 4  # a row is large above this many m
+WILD = 16  # and wild above this many
+ALONE = 8  # the power for a lone wild row
+LASTING = 2  # the power for a wild row that follows a large one
 # The first rows have no past to be judged by. Until there are this many, they are judged together and learned anew.
 WARM_UP = 5
-_STANDS_OUT = 6
+_STANDS_OUT = 6  # a cell dwarfs its row if it is this many times the row's median
 # A first row of less weight is left out. With no scale yet to be small beside, it would count in full.
 NEGLIGIBLE = 0.01
 _LEAST = 1e-300  # a weight of 0 would mean "forecast this row"
 
 
 def sizes(cells: Array) -> Array:
-    """Each row of `cells` is an outcome and its forecasts."""
+    """Return s, the largest absolute error, of each row. A row of `cells` is an outcome and then its forecasts."""
     return np.asarray(np.fmax.reduce(np.abs(cells[:, 1:] - cells[:, :1]), axis=1))
 
 
 def stands_out(cells: Array) -> NDArray[np.bool_]:
     """Whether a row's largest cell dwarfs its lower median. That is the only sign that a very first row can give."""
-    ordered, rows, last = np.sort(np.abs(cells)), np.arange(len(cells)), (~np.isnan(cells)).sum(axis=1) - 1
-    return np.asarray((ordered[rows, last] > _STANDS_OUT * (middle := ordered[rows, last // 2])) & (middle > 0))
+    ordered = np.sort(np.abs(cells))  # NaN sorts last
+    rows = np.arange(len(cells))
+    last = (~np.isnan(cells)).sum(axis=1) - 1
+    largest = ordered[rows, last]
+    middle = ordered[rows, last // 2]
+    return np.asarray((largest > _STANDS_OUT * middle) & (middle > 0))
 
 
 def _weights(m: Array, s: Array, previous: Array, cells: Array) -> Array:
+    """Apply the formula at the top of this file. `previous` is the size of the row before each."""
     dwarfs = stands_out(cells)
-    outcome = dwarfs & (
-        np.abs(cells[:, 0]) > np.fmax.reduce(np.abs(cells[:, 1:]), axis=1)
-    )  # which no expert can follow
-    power, limit = np.where((previous > LARGE * m) & ~outcome, LASTING, ALONE), np.where(dwarfs, LARGE, WILD)
+    largest_forecast = np.fmax.reduce(np.abs(cells[:, 1:]), axis=1)
+    wild_outcome = dwarfs & (np.abs(cells[:, 0]) > largest_forecast)  # no expert can follow it
+    power = np.where((previous > LARGE * m) & ~wild_outcome, LASTING, ALONE)
+    limit = np.where(dwarfs, LARGE, WILD)
     return np.asarray(np.maximum(np.minimum(1, limit * m / s) ** power, _LEAST))
 
 
 def together(s: Array, cells: Array) -> Array:
-    """By their lower median, which a wild row among two is not. An outcome that comes again counts once."""
-    once = np.sort(s[np.append(True, np.diff(cells[:, 0]) != 0)])
-    return _weights(once[(len(once) - 1) // 2], s, np.append(0, s[:-1]), cells)
+    """Weigh the first rows of a series, whose sizes are `s`, against each other.
+
+    Here m is their lower median, so that of two rows the wild one does not set it. An outcome that is repeated in
+    the next row counts once.
+    """
+    new_outcome = np.append(True, np.diff(cells[:, 0]) != 0)
+    distinct = np.sort(s[new_outcome])
+    lower_median = distinct[(len(distinct) - 1) // 2]
+    return _weights(lower_median, s, np.append(0, s[:-1]), cells)
 
 
 def in_turn(before: Array, cells: Array, twins: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """The weights of rows that follow those of the sizes `before`, and the sizes to keep for the next.
+    """Weigh each row against those before it. Return the weights, and the sizes to pass as `before` next time.
 
-    One outcome may come in many `twins`, where windows overlap. Only its first size is kept.
+    Where forecast windows overlap, one outcome comes in several rows. All but the first are `twins`, and their
+    sizes are not kept.
     """
-    kept, weights = ((s := sizes(cells)) > 0) & ~twins, np.ones(len(s))
-    every, at = np.concatenate([np.full(WINDOW - len(before), np.inf), before, s[kept]]), (kept.cumsum() - kept)[s > 0]
-    windows, count = np.sort(sliding_window_view(every, WINDOW)), np.minimum(len(before) + at, WINDOW)
-    medians = (windows[at, (count - 1) // 2] + windows[at, count // 2]) / 2
-    weights[s > 0] = _weights(medians, s[s > 0], every[WINDOW - 1 + at], cells[s > 0])
-    return weights, every[WINDOW - len(before) :][-WINDOW:]
+    s = sizes(cells)
+    judged = s > 0
+    kept = judged & ~twins
+    padding = np.full(WINDOW - len(before), np.inf)  # it sorts last, so the medians do not see it
+    history = np.concatenate([padding, before, s[kept]])
+    windows = np.sort(sliding_window_view(history, WINDOW))
+    start = (kept.cumsum() - kept)[judged]  # a row's window begins one later for each row kept before it
+    count = np.minimum(len(before) + start, WINDOW)
+    medians = (windows[start, (count - 1) // 2] + windows[start, count // 2]) / 2
+    previous = history[start + WINDOW - 1]
+    weights = np.ones(len(s))
+    weights[judged] = _weights(medians, s[judged], previous, cells[judged])
+    return weights, history[len(padding) :][-WINDOW:]

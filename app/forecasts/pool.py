@@ -14,11 +14,12 @@ from bestexpert.fast.vector import workspace
 from bestexpert.verification.theory import choose
 
 from . import damping, rounds, tuning
-from .rounds import Halt, Plan, Room, Rules
+from .rounds import HUGE, Halt, Plan, Room, Rules
 from .scoring import Score
 from .tuning import AdaHedge
 
 Mask = NDArray[np.bool_]
+_LEAST_PRIOR = 1e-100  # an expert whose weight has fallen to 0 could never come back
 
 
 class RowError(InputError):
@@ -26,7 +27,8 @@ class RowError(InputError):
 
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(row, cause)
-        self.row, self.cause = row, cause
+        self.row = row
+        self.cause = cause
 
     def __str__(self) -> str:
         return f"round {self.row + 1}: {self.cause}"
@@ -34,7 +36,11 @@ class RowError(InputError):
 
 @dataclass(frozen=True)
 class Method:
-    """`fixed` is the one learner's name and arguments, or None for the grid. `first_release` keeps its arithmetic."""
+    """How forecasts are combined for one quantile.
+
+    `fixed` is the one learner's name and arguments, or None for the grid. `first_release` marks a state of version 1,
+    which goes on in the arithmetic with which it began.
+    """
 
     score: Score
     gradient: bool
@@ -43,56 +49,74 @@ class Method:
     fixed: dict[str, Any] | None
     first_release: bool = False
 
+    @property
+    def learner_count(self) -> int:
+        return 1 if self.fixed else tuning.SIZE
+
     def setting(self, K: int) -> Setting:
-        """The fixed learner's, with the defaults for so many experts."""
+        """Return the fixed learner's setting, with the defaults for K experts."""
         arguments: Any = dict(self.fixed or {})
         return choose(arguments.pop("algorithm"), np.empty((1, K)), arguments).setting
 
 
+class Traced(NamedTuple):
+    """One round of a fixed learner: the row, the losses that it saw, and the weights that it played."""
+
+    row: int
+    losses: Array
+    weights: Array
+
+
 class Results(NamedTuple):
-    """By row: the weights that forecast it, and the weight with which it was learned. A fixed learner's rounds go
-    to `trace`, each as the row, its losses and the learner's weights."""
+    """What `Pool.play` fills in: the `weights` that forecast each row, the weight with which each row was learned,
+    and a fixed learner's rounds."""
 
     weights: Array
     damped: Array
-    trace: list[tuple[int, Array, Array]]
+    trace: list[Traced]
 
 
 def widened(X: Array, K: int) -> Array:
-    """With a blank column for each expert who has come since."""
+    """Add columns of NaN, for the experts who have joined since, until there are K."""
     return X if X.shape[1] == K else np.pad(X, [(0, 0), (0, K - X.shape[1])], constant_values=np.nan)
 
 
 def _with_newcomers(weights: Array, K: int) -> Array:
-    """Each gets the mean weight, so nobody falls below the new floor."""
+    """Extend the weights to K experts. Each newcomer gets the mean weight, so nobody falls below the new floor."""
     old = weights.shape[-1]
     return np.concatenate([weights * (old / K), np.full((*weights.shape[:-1], K - old), 1 / K)], axis=-1)
 
 
 def _grown(learner: Learner, K: int) -> Learner:
+    """Return a learner for K experts that goes on from where this one is."""
     grown: Learner = Setting.of(learner.algorithm, K, **learner.setting.keywords).learner(fast)
-    old, state = dict(learner.__getstate__()["fields"]), grown.__getstate__()
     if learner.setting.traits.blocks:
         raise InputError(
             f"no expert can join {learner.algorithm} once it has begun; leave the new column out with --ignore"
         )
-    old["prior"] = np.maximum(getattr(learner, "auxiliary", old["weights"]), 1e-100)  # the totals start again
-    for name in set(old) & set(state["fields"]):
+    old = dict(learner.__getstate__()["fields"])
+    # A learner that keeps total losses starts them again, with its present weights as the prior.
+    old["prior"] = np.maximum(getattr(learner, "auxiliary", old["weights"]), _LEAST_PRIOR)
+    state = grown.__getstate__()
+    fields = state["fields"]
+    for name in set(old) & set(fields):
         if name in ("weights", "auxiliary", "prior"):
-            state["fields"][name] = _with_newcomers(old[name], K)
-        elif name in ("last_loss", "eta", "path", "gap"):
-            state["fields"][name] = (
-                np.pad(old[name], (0, K - len(old[name])), "mean") if name == "last_loss" else old[name]
-            )
+            fields[name] = _with_newcomers(old[name], K)
+        elif name == "last_loss":
+            fields[name] = np.pad(old[name], (0, K - len(old[name])), "mean")
+        elif name in ("eta", "path", "gap"):
+            fields[name] = old[name]
     grown.__setstate__(state | {"rounds": learner.rounds})
     return grown
 
 
 @dataclass(eq=False)
 class Pool:
-    """`members` are the columns of its experts. In the grid an expert joins at its first forecast.
+    """The learners for one quantile of one series: a fixed learner, or the grid with the `tuner` that weighs it.
 
-    `scales` holds the largest spread of losses that each learner has seen. `sizes` and `first` are the damping's.
+    `members` are the columns of its experts. In the grid an expert joins at its first forecast. `scales` holds the
+    largest spread of losses that each learner has seen. For the damping, `sizes` holds the sizes of the latest rows,
+    and `first` the outcomes and forecasts of the first rows, until the warm-up is over.
     """
 
     method: Method
@@ -107,108 +131,140 @@ class Pool:
         return replace(self, learners=copy.copy(self.learners), scales=self.scales.copy())
 
     def setting(self, K: int) -> Setting:
-        """The fixed learner's, or the leader's."""
+        """Return the fixed learner's setting, or that of the grid's leader."""
         if self.method.fixed:
             return self.learners.setting if self.members else self.method.setting(K)
         return tuning.setting(int(self.tuner.behind.argmin()), len(self.members) or K)
 
     def weights(self, K: int) -> list[float]:
-        """In the next round, if none of K experts sleeps."""
+        """Return the weights of the next round, if none of K experts sleeps, by forecasting a row of zeros."""
         out = Results(np.zeros((1, K)), np.ones(1), [])
-        self.copy().play(np.zeros((1, K)), np.zeros(1), np.zeros(1, np.intp), no := np.zeros(1, bool), no, out)
+        no = np.zeros(1, bool)
+        self.copy().play(np.zeros((1, K)), np.zeros(1), rows=np.zeros(1, np.intp), learn=no, twins=no, out=out)
         return list(out.weights[0].tolist())
 
     def _restart(self) -> None:
-        K, fixed = len(self.members), self.method.fixed
-        self.learners = self.method.setting(K).learner(fast) if fixed else np.full((tuning.SIZE, 2, K), 1 / K)
-        self.scales, self.tuner = np.zeros(N := 1 if fixed else tuning.SIZE), AdaHedge(np.zeros(N))
+        """Forget what the learners and the tuner have learned."""
+        K = len(self.members)
+        if self.method.fixed:
+            self.learners = self.method.setting(K).learner(fast)
+        else:
+            self.learners = np.full((tuning.SIZE, 2, K), 1 / K)
+        self.scales = np.zeros(self.method.learner_count)
+        self.tuner = AdaHedge(np.zeros(self.method.learner_count))
 
     def _join(self, columns: list[int]) -> None:
-        fresh, self.members = not self.members, self.members + columns
+        fresh = not self.members
+        self.members = self.members + columns  # a new list, because copies of the pool share the old one
         if fresh:
             self._restart()
+        elif self.method.fixed:
+            self.learners = _grown(self.learners, len(self.members))
         else:
-            self.learners = (_grown if self.method.fixed else _with_newcomers)(self.learners, len(self.members))
+            self.learners = _with_newcomers(self.learners, len(self.members))
+
+    def _outsiders(self, K: int) -> NDArray[np.intp]:
+        """Return those of K columns that are not yet members."""
+        if len(self.members) >= K:
+            return np.zeros(0, np.intp)
+        return np.setdiff1d(np.arange(K), self.members)
 
     def play(self, X: Array, y: Array, rows: NDArray[np.intp], learn: Mask, twins: Mask, out: Results) -> None:
-        """Forecast each of these rows in turn, or learn from it. Each has a forecast of some expert.
+        """Take `rows` in turn: learn from a row where `learn` is set, and otherwise forecast it.
 
-        `twins` are the rows of X that have the time of the row learned before them.
+        Each of them has a forecast of some expert. `twins` marks the rows of X that have the time of the row
+        learned before them. The rows run in stretches, which end where an expert joins or the damping warms up.
         """
         while len(rows):
-            outside: Any = np.setdiff1d(np.arange(X.shape[1]), self.members) if len(self.members) < X.shape[1] else []
-            calls = ~np.isnan(X[:, outside][rows]) | bool(self.method.fixed)
-            if calls[0].any():
-                self._join([int(i) for i in np.array(outside)[calls[0]]])
+            outsiders = self._outsiders(X.shape[1])
+            joins = ~np.isnan(X[:, outsiders][rows]) | bool(self.method.fixed)  # a fixed learner takes all at once
+            if joins[0].any():
+                self._join(outsiders[joins[0]].tolist())
                 continue
             warming = self.method.damping and len(self.sizes) < damping.WARM_UP
-            stops = calls.any(axis=1) | (learn & warming)
-            if n := int(stops.argmax()) if stops.any() else len(rows):
-                used, at = np.unique(rows[:n], return_inverse=True)
-                counts = learn[:n].astype(float)
-                if self.method.damping and counts.any():
-                    taught = rows[:n][learn[:n]]
-                    counts[learn[:n]], self.sizes = damping.in_turn(
-                        self.sizes, np.c_[y[taught], X[taught]], twins[taught]
-                    )
-                    out.damped[taught] = counts[learn[:n]]
-                weights = self._run(Plan(X[used][:, self.members].copy(), y[used], at, counts), used, out.trace)
-                out.weights[np.ix_(rows[:n][~learn[:n]], np.array(self.members, np.intp))] = weights[at[~learn[:n]]]
-            else:
+            stops = joins.any(axis=1) | (learn & warming)
+            if stops[0]:
+                done = 1
                 self._warm_up(X, y, int(rows[0]), out)
-            rows, learn = rows[max(n, 1) :], learn[max(n, 1) :]
+            else:
+                done = int(stops.argmax()) if stops.any() else len(rows)
+                self._stretch(X, y, rows[:done], learn[:done], twins, out)
+            rows = rows[done:]
+            learn = learn[done:]
+
+    def _stretch(self, X: Array, y: Array, rows: NDArray[np.intp], learn: Mask, twins: Mask, out: Results) -> None:
+        """Play rows during which the members stay the same."""
+        counts = learn.astype(float)
+        if self.method.damping and learn.any():
+            taught = rows[learn]
+            counts[learn], self.sizes = damping.in_turn(self.sizes, np.c_[y[taught], X[taught]], twins[taught])
+            out.damped[taught] = counts[learn]
+        used, steps = np.unique(rows, return_inverse=True)
+        plan = Plan(X[used][:, self.members].copy(), y[used], steps, counts)
+        weights = self._run(plan, used, out.trace)
+        out.weights[np.ix_(rows[~learn], np.array(self.members, np.intp))] = weights[steps[~learn]]
 
     def _warm_up(self, X: Array, y: Array, row: int, out: Results) -> None:
-        if not (size := damping.sizes(cells := np.c_[y[[row]], X[[row]]])[0]):
+        """Add a row to the first ones, judge them all together, and learn them again from the start."""
+        cells = np.c_[y[[row]], X[[row]]]
+        size = damping.sizes(cells)[0]
+        if size == 0:
             return
         self.first = np.vstack([widened(self.first, 1 + X.shape[1]), cells])
         self.sizes = np.append(self.sizes, size)
-        counts, n = damping.together(self.sizes, self.first), len(self.sizes)
+        counts = damping.together(self.sizes, self.first)
+        n = len(self.sizes)
         if n == 1 and not self.method.loss_range and damping.stands_out(cells)[0]:
             return  # it waits for a second row to be judged by
         self._restart()
-        turn = np.flatnonzero(counts > (0 if self.method.loss_range else damping.NEGLIGIBLE))
-        self._run(
-            Plan(self.first[:, 1:][:, self.members].copy(), self.first[:, 0].copy(), turn, counts[turn]),
-            np.full(n, row),
-            [],
-        )
-        for earlier, count in zip(self.first, counts, strict=True):  # those of them that are in this table
-            same = np.flatnonzero(y == earlier[0])
-            out.damped[same[(np.isnan(X[same]) | (X[same] == earlier[1:])).all(axis=1)]] = count
-        self.first = self.first[: n * (n < damping.WARM_UP)]
+        least = 0 if self.method.loss_range else damping.NEGLIGIBLE
+        steps = np.flatnonzero(counts > least)
+        outcomes = self.first[:, 0]
+        forecasts = self.first[:, 1:]
+        plan = Plan(forecasts[:, self.members].copy(), outcomes.copy(), steps, counts[steps])
+        self._run(plan, np.full(n, row), [])
+        for outcome, x, count in zip(outcomes, forecasts, counts, strict=True):
+            same = np.flatnonzero(y == outcome)  # a first row is found in this table by its numbers
+            matches = (np.isnan(X[same]) | (X[same] == x)).all(axis=1)
+            out.damped[same[matches]] = count
+        if n >= damping.WARM_UP:
+            self.first = self.first[:0]
 
-    def _run(self, plan: Plan, rows: NDArray[np.intp], trace: list[tuple[int, Array, Array]]) -> Array:
-        method, K, learners, tuner = self.method, len(self.members), self.learners, self.tuner.rows()
-        rules, weights = Rules(method.gradient, method.loss_range or 0.0), np.zeros_like(plan.X)
-        work, numbers = workspace(np.zeros((1, K))), tuning.numbers(K)
+    def _run(self, plan: Plan, rows: NDArray[np.intp], trace: list[Traced]) -> Array:
+        """Carry out a plan, and return the weights for its rows. `rows` holds the caller's number for each."""
+        method = self.method
+        learners = self.learners
+        K = len(self.members)
+        tuner = self.tuner.rows()
+        rules = Rules(method.gradient, method.loss_range or 0.0)
+        weights = np.zeros_like(plan.X)
+        work = workspace(np.zeros((1, K)))
+        numbers = tuning.numbers(K)
 
         def own() -> Array:
             return learners.predict()[None] if method.fixed else np.ascontiguousarray(learners[:, 0])
 
         def move(t: int, losses: Array) -> None:
-            if not method.fixed:
-                return tuning.step_grid(learners, numbers, losses, work)
-            trace.append((rows[t], losses[0], learners.predict()))
-            learners.update(losses[0])
+            if method.fixed:
+                trace.append(Traced(rows[t], losses[0], learners.predict()))
+                learners.update(losses[0])
+            else:
+                tuning.step_grid(learners, numbers, losses, work)
 
         if method.fixed or method.first_release or callable(method.score.loss):
             halt = rounds.in_numpy(plan, rules, method.score, own, move, self.scales, tuner, weights)
         else:
-            room = Room(
-                work,
-                *np.zeros((2, tuning.SIZE + 64, K))[:, 32:-32],
-                *(np.zeros(n + 128)[64:-64] for n in (tuning.SIZE, K, K, K)),
-            )
-            halt = Halt(
-                *rounds.compiled(plan, rules, method.score.kind, learners, numbers, self.scales, tuner, weights, room)
-            )
-        if halt and halt.step >= 0:
-            cause = (
-                f"two experts' losses differ by {halt.spread:.6g}, more than the stated range of {rules.loss_range:g}"
-            )
-            raise RowError(
-                int(rows[plan.rows[halt.step]]), cause if halt.spread < 1e308 else "the loss is not a finite number"
-            )
-        self.tuner = AdaHedge(tuner[2].copy(), float(tuner[3, 0]))
+            room = Room.of(work, K)
+            kind = method.score.kind
+            step, spread = rounds.compiled(plan, rules, kind, learners, numbers, self.scales, tuner, weights, room)
+            halt = Halt(step, spread) if step >= 0 else None
+        if halt:
+            raise RowError(int(rows[plan.rows[halt.step]]), _cause(halt, rules))
+        self.tuner = AdaHedge.of_rows(tuner)
         return weights
+
+
+def _cause(halt: Halt, rules: Rules) -> str:
+    if halt.spread < HUGE:
+        return f"two experts' losses differ by {halt.spread:.6g}, more than the stated range of {rules.loss_range:g}"
+    return "the loss is not a finite number"

@@ -1,9 +1,9 @@
 """Which columns of a table are its series, its time and its cutoff, and which are no forecasts at all."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,21 +12,19 @@ from bestexpert.core.arrays import Array
 
 from ..files.cells import as_text
 from ..files.read import listing
-from ..files.times import read_times
+from ..files.times import Times, read_times
 
+# A column with one of these names takes its role without being asked to.
 UNASKED = {"time": "ds", "cutoff": "cutoff", "group": "unique_id"}
-# Parts of a time, the largest first; the first two can stand alone.
-_PARTS = [
-    r"(t|n|day|time|period|step|round|week|month|obs|timestamp|date|datum)([ _]?(id|no|number|index|idx))?",
-    r"year|yr|jahr|annee",
-    r"quarter|qtr",
-    r"month|monat|mois",
-    r"week|wk",
-    r"day|tag|jour",
-    r"(hour|hr|stunde|heure|he)([ _]?(ending|of[ _]day))?|time|uhrzeit",
-    r"minute|(settlement[ _]?)?period|interval|slot",
-]
-YEARS, HOURS = _PARTS[1], _PARTS[6]
+
+# These are patterns for the names of columns. A counter or a year can be the whole time, and the others are parts.
+_COUNTERS = r"(t|n|day|time|period|step|round|week|month|obs|timestamp|date|datum)([ _]?(id|no|number|index|idx))?"
+YEARS = r"year|yr|jahr|annee"
+HOURS = r"(hour|hr|stunde|heure|he)([ _]?(ending|of[ _]day))?|time|uhrzeit"
+_PARTS_OF_YEAR = [r"quarter|qtr", r"month|monat|mois", r"week|wk", r"day|tag|jour"]
+_PARTS_OF_DAY = [HOURS, r"minute|(settlement[ _]?)?period|interval|slot"]
+_CALENDAR = [YEARS, *_PARTS_OF_YEAR, *_PARTS_OF_DAY]  # the largest first
+_ANY_TIME = "|".join([_COUNTERS, *_CALENDAR])
 _CUTOFFS = r"cut[ _-]?off.*|(forecast[ _])?origin|(issue|issued|forecast|run|made)[ _](date|time|at|on)|as[ _]?of"
 _IDENTIFIERS = (
     r"(.*[ _.-])?(id|key|code|index|idx|fold|split)|(fold|split|window|horizon|lead)([ _]?(\w*time|no|number))?|h|step"
@@ -34,10 +32,26 @@ _IDENTIFIERS = (
     r"|lat(itude)?|lon(g|gitude)?"
 )
 
+# The guesses below need enough rows that chance is unlikely, and allow for some rows that do not fit.
+_ENOUGH_ROWS = 10
+_SAMPLE_ROWS = 20
+_ROWS_IN_A_SERIES = 4  # a column can name series if each name has this many rows on average
+_TICKING_SHARE = 0.8  # more than this share of a counter's steps are 0 or 1
+_REGULAR_SHARE = 0.6  # more than this share of an identifier's steps are 0 or its usual step
+_FAR = 4  # a column is far from the outcomes if its error is this many times the best column's
+
+
+def _as_names(given: str | int | Iterable[object] | None) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, str | int):
+        return (str(given),)
+    return tuple(str(name) for name in given)
+
 
 @dataclass(frozen=True)
 class Roles:
-    """Names of columns. `ignore` are no forecasts."""
+    """The names of the columns that have each role. Those in `ignore` are not forecasts."""
 
     time: tuple[str, ...] = ()
     cutoff: tuple[str, ...] = ()
@@ -47,29 +61,42 @@ class Roles:
     ignore: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, **given: Any) -> "Roles":
-        """Each role from None, one name or several."""
-        lists = {role: [names] if isinstance(names, str | int) else names for role, names in given.items()}
-        roles = cls(**{role: tuple(map(str, () if names is None else names)) for role, names in lists.items()})
+    def of(cls, **given: str | int | Iterable[object] | None) -> "Roles":
+        """Take each role as None, one name or several."""
+        roles = cls(**{role: _as_names(names) for role, names in given.items()})
         if len(roles.model) != len(roles.value) or len(roles.model) > 1:
             raise InputError("model and value go together, and are one column each")
         return roles
 
     @property
     def keys(self) -> tuple[str, ...]:
+        """The columns that together say which row is which."""
         return *self.group, *self.time, *self.cutoff
+
+
+def _as_keyword(role: str, names: Sequence[str]) -> str:
+    value = names[0] if len(names) == 1 else list(names)
+    return f"{role}={value!r}"
+
+
+def _number_as_text(number: float) -> str:
+    if math.isnan(number):
+        return ""
+    return as_text(int(number) if number.is_integer() else number)
 
 
 @dataclass(eq=False)
 class Sheet:
-    """A table from a file or from Python: columns of `numbers`, and `texts`. `place` names a row, and `flag` a role."""
+    """A table from a file or from Python, as columns of `numbers` and of `texts`.
+
+    Messages speak the caller's language: `place` names a row, `flag` shows how to give columns a role, and `naming`
+    says how to make a column an expert. `notices` collects what the user should be told.
+    """
 
     numbers: dict[str, Array]
     texts: dict[str, Sequence[str]] = field(default_factory=dict)
     place: Callable[[int], str] = lambda row: f"round {row + 1}"
-    flag: Callable[[str, Sequence[str]], str] = lambda role, names: (
-        f"{role}={names[0] if len(names) == 1 else list(names)!r}"
-    )
+    flag: Callable[[str, Sequence[str]], str] = _as_keyword
     naming: str = "naming it in experts"
     notices: list[str] = field(default_factory=list)
 
@@ -77,14 +104,16 @@ class Sheet:
         return name in self.numbers or name in self.texts
 
     def text(self, name: str) -> Sequence[str]:
+        """Return any column as text."""
         if name not in self:
             raise InputError(f"there is no column {name!r}; the columns are {listing([*self.texts, *self.numbers])}")
         if name not in self.texts:
-            return ["" if x != x else as_text(int(x) if x.is_integer() else x) for x in self.numbers[name].tolist()]
+            return [_number_as_text(number) for number in self.numbers[name].tolist()]
         return self.texts[name]
 
 
 def _named(pattern: str, names: Sequence[str]) -> list[str]:
+    """Return the names that match the pattern, in any case."""
     return [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]
 
 
@@ -93,116 +122,172 @@ def is_time(name: str) -> bool:
     return bool(_named(f"t|time|timestamp|date|datum|{YEARS}", [name]))
 
 
+def _first_of_each(patterns: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Return the first name that matches each pattern, for the patterns that any name matches."""
+    found = []
+    for pattern in patterns:
+        matches = _named(pattern, names)
+        if matches:
+            found.append(matches[0])
+    return found
+
+
 def _counts(values: Array, series: Sequence[str] | None = None) -> bool:
-    """Whether they only rise or only fall, in each series."""
+    """Whether the values only rise or only fall within each series."""
     codes = np.unique(series, return_inverse=True)[1] if series else np.zeros(len(values))
     order = np.argsort(codes, kind="stable")
-    return bool(np.ptp(np.append(np.sign(np.diff(values[order]))[np.diff(codes[order]) == 0], 0)) <= 1)
+    same_series = np.diff(codes[order]) == 0
+    directions = np.sign(np.diff(values[order]))[same_series]
+    return bool((directions >= 0).all() or (directions <= 0).all())
 
 
 def _ticks(values: Array) -> bool:
     """Whether nearly every step is 0 or 1, as a counter's are however many series it counts for."""
     steps = np.diff(values)
-    return len(steps) > 8 and bool(steps.any() and max(np.isin(steps, (0, one)).mean() for one in (1, -1)) > 0.8)
+    if len(values) < _ENOUGH_ROWS or not steps.any():
+        return False
+    rising = np.isin(steps, (0, 1)).mean()
+    falling = np.isin(steps, (0, -1)).mean()
+    return bool(max(rising, falling) > _TICKING_SHARE)
+
+
+def _is_counter(sheet: Sheet, name: str, times: Times) -> bool:
+    """Whether a column that is named like a counter is one.
+
+    A month or a weekday that comes round again is not, unless it is several series that each count anew.
+    """
+    if times.form != "number":
+        return False
+    values = times.keys[:, 0]
+    if not _named("month|week|day|period", [name]) or _counts(values):
+        return True
+    for other, cells in sheet.texts.items():
+        if _named(f"{_ANY_TIME}|fy|season", [other]) or len(cells) != len(values):
+            continue
+        if _ROWS_IN_A_SERIES * len(set(cells)) <= len(cells) and _counts(values, cells):
+            return True
+    return False
 
 
 def _time(sheet: Sheet, first: Sequence[str], free: list[str]) -> tuple[str, ...]:
-    """A column of dates with any hour beside it, or a year with its parts, or a counter."""
-    read = {name: read_times([cell for cell in sheet.text(name) if cell]) for name in [*first, *free]}
-    if first and not read[first[0]]:
+    """Guess the columns of the time: dates with any hour beside them, or a year with its parts, or a counter.
+
+    `first` holds the column whose name makes it the time, if there is one, and `free` the other candidates.
+    """
+    readable = {}
+    for name in [*first, *free]:
+        times = read_times([cell for cell in sheet.text(name) if cell])
+        if times is not None:
+            readable[name] = times
+    if first and first[0] not in readable:
         return ()
-    free = [name for name in free if read[name] and not _named(_CUTOFFS, [name])]
-    if dates := [(name, times) for name in [*first, *free] if (times := read[name]) and times.dated]:
-        name, times = dates[0]
-        finer = [] if times.keys[:, 1].any() else [_named(part, free)[:1] for part in _PARTS[6:]]
-        return (
-            (*first,)
-            if first and first[0] != name
-            else tuple(dict.fromkeys([name, *(n for found in finer for n in found)]))
-        )
+    free = [name for name in free if name in readable and not _named(_CUTOFFS, [name])]
+    parts_of_day = _first_of_each(_PARTS_OF_DAY, free)
+    dates = [name for name in first or free if readable[name].dated]
+    if dates:
+        has_clock = readable[dates[0]].keys[:, 1].any()
+        return (dates[0],) if has_clock else tuple(dict.fromkeys([dates[0], *parts_of_day]))
     if first:
         return tuple(first)
-    if _named(_PARTS[1], free):
-        return tuple(dict.fromkeys(name for part in _PARTS[1:] for name in _named(part, free)[:1]))
-    for name in _named(_PARTS[0], free):
-        if (times := read[name]) and (times.form == "number"):
-            parts = [name, *(found for part in _PARTS[6:] for found in _named(part, free)[:1] if found != name)]
-            labels = [other for other in sheet.texts if not _named("|".join([*_PARTS, "fy|season"]), [other])]
-            series = [None, *(c for c in map(sheet.text, labels) if 4 * len(set(c)) <= len(c) == len(times.keys))]
-            # A month or a weekday that comes round again is no counter. Several series may each count anew.
-            if not _named("month|week|day|period", [name]) or any(_counts(times.keys[:, 0], cells) for cells in series):
-                return tuple(parts)
+    if _named(YEARS, free):
+        return tuple(dict.fromkeys(_first_of_each(_CALENDAR, free)))
+    for name in _named(_COUNTERS, free):
+        if _is_counter(sheet, name, readable[name]):
+            return (name, *(part for part in parts_of_day if part != name))
     return ()
 
 
 def _unread(cells: Sequence[str]) -> bool:
-    """Whether each row has a label of its own with digits in it, in an order that nothing vouches for."""
-    own = len(cells) > 1 and len(set(cells)) > len(cells) / 2 and all(re.search(r"\d", cell) for cell in cells[:20])
-    return own and not ((times := read_times(cells)) and (np.diff(times.keys[:, 0]) >= 0).all())
+    """Whether a column looks like a time, but cannot be read as one that shows the rows to be in order."""
+    mostly_distinct = len(cells) > 1 and len(set(cells)) > len(cells) / 2
+    if not mostly_distinct or not all(re.search(r"\d", cell) for cell in cells[:_SAMPLE_ROWS]):
+        return False
+    times = read_times(cells)
+    return times is None or not (np.diff(times.keys[:, 0]) >= 0).all()
+
+
+def _guessed_time(sheet: Sheet, first: Sequence[str], taken: set[str]) -> tuple[str, ...]:
+    """Look for the time among the columns that are not `taken`. Warn if one looks like it and cannot be used."""
+    counters = [name for name in _named("t|n", list(sheet.numbers)) if _ticks(sheet.numbers[name])]
+    hours = _named("hour", list(sheet.numbers))
+    free = [name for name in [*sheet.texts, *counters, *hours] if name not in taken]
+    time = _time(sheet, first, [name for name in free if name not in UNASKED.values()])
+    if not time:
+        unread = [name for name in free if _unread(sheet.text(name))]
+        if unread:
+            sheet.notices.append(
+                f"warning: {unread[0]!r} is not read as a time, so the rows must be in order, oldest first"
+            )
+    return time
 
 
 def resolved(roles: Roles, sheet: Sheet, experts: Sequence[str], fresh: bool) -> Roles:
-    """With the roles that columns take unasked. Only a `fresh` combiner can take a series or a cutoff."""
+    """Add the roles that columns take unasked. Only a `fresh` combiner can take a series or a cutoff."""
     if not sheet.texts and not any(name in sheet for name in [*UNASKED.values(), "t"]):
         return roles
-    taken = {*experts, *(name for names in vars(roles).values() for name in names)}
-    found: dict[str, tuple[str, ...]] = {
-        role: (name,)
-        for role, name in UNASKED.items()
-        if name in sheet and name not in taken and not getattr(roles, role)
-    }
-    for role in {"cutoff", "group"} & set(found) if not fresh else ():
-        sheet.notices.append(
-            f"warning: the state was begun without {sheet.flag(role, found.pop(role))}, and goes on so"
-        )
+    taken = {*experts, *roles.keys, *roles.model, *roles.value, *roles.ignore}
+    found: dict[str, tuple[str, ...]] = {}
+    for role, name in UNASKED.items():
+        if name not in sheet or name in taken or getattr(roles, role):
+            continue
+        if fresh or role == "time":
+            found[role] = (name,)
+        else:
+            sheet.notices.append(f"warning: the state was begun without {sheet.flag(role, [name])}, and goes on so")
     if not roles.time:
-        counters = [name for name in _named("t|n", list(sheet.numbers)) if _ticks(sheet.numbers[name])]
-        free = [name for name in [*sheet.texts, *counters, *_named("hour", list(sheet.numbers))] if name not in taken]
-        found["time"] = _time(sheet, found.get("time", ()), [name for name in free if name not in UNASKED.values()])
-        for name in [name for name in free if _unread(sheet.text(name))][: not found["time"]]:
-            sheet.notices.append(f"warning: {name!r} is not read as a time, so the rows must be in order, oldest first")
+        found["time"] = _guessed_time(sheet, found.get("time", ()), taken)
     roles = replace(roles, **found)
-    for name in _named(_CUTOFFS, [name for name in sheet.texts if name not in taken]) if not roles.cutoff else ():
-        if fresh:
-            sheet.notices.append(
-                f"warning: if {name!r} is when the forecasts were made, give {sheet.flag('cutoff', [name])}"
-            )
+    if fresh and not roles.cutoff:
+        for name in _named(_CUTOFFS, [name for name in sheet.texts if name not in taken]):
+            flag = sheet.flag("cutoff", [name])
+            sheet.notices.append(f"warning: if {name!r} is when the forecasts were made, give {flag}")
     return roles
 
 
 def decimals(name: str, cells: Sequence[str]) -> bool:
     """Whether a column of text holds what might be forecasts."""
     return (
-        not _named("|".join(_PARTS), [name])
+        not _named(_ANY_TIME, [name])
         and all(re.fullmatch(r"(-?\d+(\.\d+)?)?", cell) for cell in cells)
         and any("." in cell for cell in cells)
     )
 
 
 def bounds(names: Sequence[str]) -> list[str]:
-    """Those that are named as an end of another's interval, like `ARIMA-lo-90` or `yhat_upper`."""
+    """Return the names of the ends of another column's interval, like `ARIMA-lo-90` or `yhat_upper`."""
     stems = {name: re.sub(r"(?i)[ _.-](lo|hi|lower|upper|lwr|upr)([ _.-]?\d+%?)?$", "", name) for name in names}
     return [name for name, stem in stems.items() if stem != name and stem in stems]
 
 
+def _median_size(values: Array) -> float:
+    """Return the median absolute value, leaving out NaN."""
+    known = np.abs(values[~np.isnan(values)])
+    return float(np.median(known)) if len(known) else np.nan
+
+
 def identifiers(sheet: Sheet, candidates: Sequence[str], y: Array) -> list[str]:
-    """Those that are whole numbers, and are named like an identifier, never change, or are far from the outcomes."""
+    """Return the candidates that seem to identify rows, and not to forecast `y`.
 
-    def median(values: Array) -> float:
-        return float(np.median(known)) if len(known := np.abs(values[~np.isnan(values)])) else np.nan
-
-    errors = {name: median(values - y) for name, values in sheet.numbers.items()}
-    typical = min((error for error in errors.values() if error > 0), default=np.inf)
+    The signs are a name like an identifier's, values that never change or change in even steps, and a distance from
+    the outcomes. A column of whole numbers needs fewer of these signs than one with fractions.
+    """
+    errors = {name: _median_size(values - y) for name, values in sheet.numbers.items()}
+    best_error = min((error for error in errors.values() if error > 0), default=np.inf)
 
     def identifies(name: str) -> bool:
-        values = sheet.numbers[name][~np.isnan(sheet.numbers[name])]
-        named = bool(_named(_IDENTIFIERS, [name]) or re.search("[a-z]I[dD]$", name))
+        column = sheet.numbers[name]
+        values = column[~np.isnan(column)]
         steps = np.diff(values)
+        error = errors[name]
+        named = bool(_named(_IDENTIFIERS, [name]) or re.search("[a-z]I[dD]$", name))
+        constant = len(values) >= _ENOUGH_ROWS and not steps.any()
+        other_scale = error > _median_size(y) / 2
         if (values != np.rint(values)).any():
-            far = len(values) >= 10 and not steps.any() and errors[name] > median(y) / 2
-            return (named or far) and not errors[name] < 4 * typical
-        patterned = len(values) >= 10 and np.mean((steps == 0) | (steps == np.median(steps))) > 0.6
-        constant = len(values) >= 10 and not steps.any() and errors[name] > typical
-        return named or constant or (errors[name] > 4 * typical and (patterned or errors[name] > median(y) / 2))
+            near = error < _FAR * best_error
+            return not near and (named or (constant and other_scale))
+        if named or (constant and error > best_error):
+            return True
+        regular = len(values) >= _ENOUGH_ROWS and np.mean((steps == 0) | (steps == np.median(steps))) > _REGULAR_SHARE
+        return error > _FAR * best_error and bool(regular or other_scale)
 
     return [name for name in candidates if identifies(name)]

@@ -13,12 +13,19 @@ from numpy.typing import NDArray
 from bestexpert.core.arrays import Array
 from bestexpert.core.compiled import kernel
 
-from .scoring import ROUNDING, Score, slope, value
-from .tuning import step_grid, weigh
+from .scoring import ROUNDING, Kind, Score, slope, value
+from .tuning import SIZE, WEIGHTS, step_grid, weigh
+
+HUGE = 1e308  # near the largest float: a spread beyond it counts as infinite
+_TINY = 1e-300  # dividing by a smaller scale could overflow
+_MARGIN = 64  # unused entries around an array of `Room`, so that a kernel sees that its arrays do not overlap
 
 
 class Plan(NamedTuple):
-    """`learn` is 0 to forecast a row, or else the weight with which it is learned."""
+    """Forecasts `X`, outcomes `y`, and the steps to take with them.
+
+    Step n is about row `rows[n]`. It forecasts the row if `learn[n]` is 0, and otherwise learns it with that weight.
+    """
 
     X: Array
     y: Array
@@ -27,8 +34,10 @@ class Plan(NamedTuple):
 
 
 class Rules(NamedTuple):
+    """Whether learners see the loss's tangent or the loss itself, and the stated range of a round's losses."""
+
     gradient: bool
-    loss_range: float  # or 0
+    loss_range: float  # 0 if none is stated
 
 
 class Halt(NamedTuple):
@@ -48,16 +57,21 @@ def in_numpy(
     tuner: Array,
     weights: Array,
 ) -> Halt | None:
-    """`own` gives the learners' weights, and `move` takes a row's number and their losses."""
+    """Carry out a plan, filling in `weights` and moving `scales` and `tuner`. Return where it halted, if it did.
+
+    `own` gives the learners' weights, a row each. `move` takes a row's number and their losses, and updates them.
+    """
     for n, (t, learn) in enumerate(zip(plan.rows.tolist(), plan.learn.tolist(), strict=True)):
-        present, outcome = ~np.isnan(plan.X[t]), float(plan.y[t])
+        present = ~np.isnan(plan.X[t])
+        outcome = float(plan.y[t])
         awake = own() * present
         awake[awake.sum(axis=1) == 0] = present  # Hedge's weights can be too small for a float
         awake /= awake.sum(axis=1, keepdims=True)
         if not learn:
-            weights[t] = tuner[0] @ awake
+            weights[t] = tuner[WEIGHTS] @ awake
             continue
-        x, awake = plan.X[t, present], awake[:, present]
+        x = plan.X[t, present]
+        awake = awake[:, present]
         with np.errstate(all="ignore"):
             forecasts = x.min() + awake @ (x - x.min())
             suffered = score.values(forecasts, outcome)
@@ -66,100 +80,129 @@ def in_numpy(
             else:
                 raw = np.tile(score.values(x, outcome), (len(awake), 1))
             raw -= raw.min(axis=1, keepdims=True)
-            spread = raw.max() + 0 * suffered.sum()
-        if not spread <= (rules.loss_range * (1 + ROUNDING) or np.finfo(float).max):
+            spread = raw.max() + 0 * suffered.sum()  # the second term is NaN if a learner's loss is not finite
+        limit = rules.loss_range * (1 + ROUNDING) or np.finfo(float).max
+        if not spread <= limit:
             return Halt(n, spread)
         raw *= learn
         np.maximum(scales, rules.loss_range or raw.max(axis=1), out=scales)
         scaled = np.minimum(raw / np.where(scales > 0, scales, 1)[:, None], 1)
         # A sleeper loses what the learner does, so sleep neither helps nor harms it.
-        losses = np.tile(np.minimum((awake * scaled).sum(axis=1, keepdims=True), 1), len(present))
+        own_loss = np.minimum((awake * scaled).sum(axis=1, keepdims=True), 1)
+        losses = np.tile(own_loss, len(present))
         losses[:, present] = scaled
         weigh(tuner, np.array(suffered), learn)
         move(t, losses)
     return None
 
 
-class Room(NamedTuple):
-    """What the compiled loop writes on. `work` is a workspace of `fast`."""
+def _with_margins(length: int) -> Array:
+    return np.zeros(length + 2 * _MARGIN)[_MARGIN:-_MARGIN]
 
-    work: Array
-    awake: Array
-    losses: Array
-    forecasts: Array
-    present: Array
-    above: Array
-    charge: Array
+
+class Room(NamedTuple):
+    """The scratch arrays of the compiled loop."""
+
+    work: Array  # a workspace of `fast`
+    awake: Array  # each learner's weights, spread over the experts who are present
+    losses: Array  # each learner's losses, scaled to [0, 1]
+    forecasts: Array  # each learner's forecast, and later its loss
+    present: Array  # 1 for an expert with a forecast, and 0 for a sleeper
+    above: Array  # each expert's forecast less the least one
+    charge: Array  # each expert's loss before scaling
+
+    @classmethod
+    def of(cls, work: Array, K: int) -> "Room":
+        rows = _MARGIN // 2  # these two arrays lie end to end, and each gives half of the margin between them
+        awake, losses = np.zeros((2, SIZE + 2 * rows, K))[:, rows:-rows]
+        return cls(work, awake, losses, _with_margins(SIZE), _with_margins(K), _with_margins(K), _with_margins(K))
 
 
 @kernel(reorder=True, inline=True)
-def _spread_over_awake(x: Array, grid: Array, r: Room) -> tuple[float, float]:
-    """Fill `present`, `above` the least forecast, and each learner's `awake` weights and its forecast."""
-    low, high = np.inf, -np.inf
+def _spread_over_awake(x: Array, grid: Array, room: Room) -> tuple[float, float]:
+    """Fill in `present`, `above`, `awake` and `forecasts` for the row `x`. Return its least forecast and its range."""
+    low = np.inf
+    high = -np.inf
     for i in range(len(x)):
-        if x[i] == x[i]:
-            low, high = min(low, x[i]), max(high, x[i])
+        if x[i] == x[i]:  # it is not NaN
+            low = min(low, x[i])
+            high = max(high, x[i])
     for i in range(len(x)):
-        r.present[i], r.above[i] = (1.0, x[i] - low) if x[i] == x[i] else (0.0, 0.0)
+        present = x[i] == x[i]
+        room.present[i] = 1.0 if present else 0.0
+        room.above[i] = x[i] - low if present else 0.0
     for j in range(len(grid)):
-        total = mean = 0.0
+        total = 0.0
+        mean = 0.0
         for i in range(len(x)):
-            total, mean = total + grid[j, 0, i] * r.present[i], mean + grid[j, 0, i] * r.above[i]
+            total += grid[j, 0, i] * room.present[i]
+            mean += grid[j, 0, i] * room.above[i]
         for i in range(len(x)):
-            r.awake[j, i] = grid[j, 0, i] * r.present[i] * (1 / total)
-        r.forecasts[j] = low + mean / total
+            room.awake[j, i] = grid[j, 0, i] * room.present[i] * (1 / total)
+        room.forecasts[j] = low + mean / total
     return low, high - low
 
 
 @kernel(reorder=True, inline=True)
-def _scale(j: int, origin: float, factor: float, r: Room) -> None:
-    """Learner j's losses are (charge - origin) * factor, and a sleeper's is its own."""
+def _scale(j: int, origin: float, factor: float, room: Room) -> None:
+    """Set learner j's losses to (charge - origin) * factor. A sleeper loses what the learner does."""
     mean = 0.0
-    for i in range(len(r.charge)):
-        r.losses[j, i] = min((r.charge[i] - origin) * factor, 1.0) * r.present[i]
-        mean += r.awake[j, i] * r.losses[j, i]
-    for i in range(len(r.charge)):
-        r.losses[j, i] += min(mean, 1.0) * (1 - r.present[i])
+    for i in range(len(room.charge)):
+        room.losses[j, i] = min((room.charge[i] - origin) * factor, 1.0) * room.present[i]
+        mean += room.awake[j, i] * room.losses[j, i]
+    for i in range(len(room.charge)):
+        room.losses[j, i] += min(mean, 1.0) * (1 - room.present[i])
 
 
 @kernel()
 def compiled(
     plan: Plan,
     rules: Rules,
-    kind: tuple[int, float],
+    kind: Kind,
     grid: Array,
     numbers: Array,
     scales: Array,
     tuner: Array,
     weights: Array,
-    r: Room,
+    room: Room,
 ) -> tuple[int, float]:
-    ready, low, span, limit = -1, 0.0, 0.0, rules.loss_range * (1 + ROUNDING) or 1e308
+    """Do what `in_numpy` does, for the grid. Return the fields of a `Halt`, with the step -1 if there was none."""
+    K = len(room.charge)
+    limit = rules.loss_range * (1 + ROUNDING) or HUGE
+    ready = -1  # the row that the room holds: one that is forecast and then learned is prepared once
+    low = 0.0
+    span = 0.0
     for n in range(len(plan.rows)):
-        t, learn = plan.rows[n], plan.learn[n]
+        t = plan.rows[n]
+        learn = plan.learn[n]
         if ready != t:
-            low, span = _spread_over_awake(plan.X[t], grid, r)
-        ready, y = -1 if learn else t, plan.y[t]
+            low, span = _spread_over_awake(plan.X[t], grid, room)
+        ready = -1 if learn else t
         if not learn:
             for j in range(len(grid)):
-                for i in range(len(r.charge)):
-                    weights[t, i] += tuner[0, j] * r.awake[j, i]
+                for i in range(K):
+                    weights[t, i] += tuner[WEIGHTS, j] * room.awake[j, i]
             continue
-        least, most = np.inf, -np.inf
-        for i in range(len(r.charge)):
-            r.charge[i] = r.above[i] if rules.gradient else value(kind, low + r.above[i] - y, y)
-            if r.present[i]:
-                least, most = min(least, r.charge[i]), max(most, r.charge[i])
+        y = plan.y[t]
+        least = np.inf
+        most = -np.inf
+        for i in range(K):
+            room.charge[i] = room.above[i] if rules.gradient else value(kind, low + room.above[i] - y, y)
+            if room.present[i]:
+                least = min(least, room.charge[i])
+                most = max(most, room.charge[i])
         for j in range(len(grid)):
-            error = r.forecasts[j] - y
-            sign = slope(kind, error, y, span) if rules.gradient else 1.0
-            r.forecasts[j], spread = value(kind, error, y), abs(sign) * (most - least)
-            if not spread + 0 * r.forecasts[j] <= limit:
-                return n, spread + 0 * r.forecasts[j]
+            error = room.forecasts[j] - y
+            tangent = slope(kind, error, y, span) if rules.gradient else 1.0
+            room.forecasts[j] = value(kind, error, y)
+            spread = abs(tangent) * (most - least)
+            checked = spread + 0 * room.forecasts[j]  # NaN if the learner's loss is not finite
+            if not checked <= limit:
+                return n, checked
             scales[j] = max(scales[j], rules.loss_range or spread * learn)
-            _scale(
-                j, least if sign > 0 else most, sign * learn / scales[j] if scales[j] > 1e-300 and spread else 0.0, r
-            )
-        weigh(tuner, r.forecasts, learn)
-        step_grid(grid, numbers, r.losses, r.work)
+            origin = least if tangent > 0 else most
+            factor = tangent * learn / scales[j] if scales[j] > _TINY and spread else 0.0
+            _scale(j, origin, factor, room)
+        weigh(tuner, room.forecasts, learn)
+        step_grid(grid, numbers, room.losses, room.work)
     return -1, 0.0

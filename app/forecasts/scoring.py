@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,11 +13,20 @@ from bestexpert.core.setting import real_number
 
 LossFunction: TypeAlias = Callable[[float, float], float]
 NAMES = ("square", "absolute", "percentage", "pinball")
-_SQUARE, _PERCENTAGE, _PINBALL = 0, 2, 3
+_SQUARE = NAMES.index("square")
+_PERCENTAGE = NAMES.index("percentage")
+_PINBALL = NAMES.index("pinball")
 # A user's function is differentiated over this part of the spread of the round's forecasts.
 _DIFFERENCE = 1e-4
 # A weighted mean of forecasts carries this much rounding, relatively.
 ROUNDING = 1e-12
+
+
+class Kind(NamedTuple):
+    """A named loss as numbers, for the kernels: its place in `NAMES`, and its quantile or 0."""
+
+    code: int
+    quantile: float
 
 
 @dataclass(frozen=True)
@@ -38,9 +47,9 @@ class Score:
         return cls(loss, float(quantile or 0.5) if loss == "pinball" else None)
 
     @property
-    def kind(self) -> tuple[int, float]:
+    def kind(self) -> Kind:
         """A named loss, for `value` and `slope`."""
-        return NAMES.index(self.loss), self.quantile or 0.0
+        return Kind(NAMES.index(self.loss), self.quantile or 0.0)
 
     def values(self, forecasts: Array, outcome: float | Array) -> Array:
         if callable(self.loss):
@@ -55,20 +64,33 @@ class Score:
 
 
 @part
-def _side(kind: tuple[int, float], error: Any, outcome: Any, kink: float) -> Any:
-    """The slope of a loss that is linear on each side. These take numbers in a kernel, and arrays in NumPy."""
-    if kind[0] == _PINBALL:
-        return (error > kink) * (1 - kind[1]) - (error < -kink) * kind[1]
-    sign = 1.0 * (error > kink) - 1.0 * (error < -kink)
-    return sign / abs(outcome) if kind[0] == _PERCENTAGE else sign
+def _side(kind: Kind, error: Any, outcome: Any, kink: float) -> Any:
+    """Return the slope of a loss that is linear on each side of 0. Within `kink` of 0, the slope is 0.
+
+    This and the next two functions get numbers from a kernel and arrays from NumPy. An `if` on the error would not
+    work for arrays, so the comparisons are turned into 0 or 1.
+    """
+    over = 1.0 * (error > kink)
+    under = 1.0 * (error < -kink)
+    if kind.code == _PINBALL:
+        return over * (1 - kind.quantile) - under * kind.quantile
+    if kind.code == _PERCENTAGE:
+        return (over - under) / abs(outcome)
+    return over - under
 
 
 @part
-def value(kind: tuple[int, float], error: Any, outcome: Any) -> Any:
-    return error * (error if kind[0] == _SQUARE else _side(kind, error, outcome, 0.0))
+def value(kind: Kind, error: Any, outcome: Any) -> Any:
+    """Return the loss of a forecast that is `error` above the outcome."""
+    if kind.code == _SQUARE:
+        return error * error
+    return error * _side(kind, error, outcome, 0.0)
 
 
 @part
-def slope(kind: tuple[int, float], error: Any, outcome: float, spread: float) -> Any:
-    # At the kink, rounding in a weighted mean must not choose the side.
-    return 2 * error if kind[0] == _SQUARE else _side(kind, error, outcome, ROUNDING * (abs(outcome) + spread))
+def slope(kind: Kind, error: Any, outcome: float, spread: float) -> Any:
+    """Return the derivative of `value` in the forecast. `spread` is the range of the experts' forecasts."""
+    if kind.code == _SQUARE:
+        return 2 * error
+    kink = ROUNDING * (abs(outcome) + spread)  # rounding in a weighted mean must not choose the side
+    return _side(kind, error, outcome, kink)

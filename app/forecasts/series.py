@@ -12,11 +12,16 @@ from .pool import Pool, Results, RowError, widened
 
 HOUR = 3600.0
 _UNTIMED_PAST = 10_000  # outcomes that are kept, to recognise rows that have no time
+_JUST_BEFORE = 1e-3  # less than any step between two keys
+_SAME_OUTCOME = 1e-9  # a smaller relative change is rounding, and no revision
 
 
 class Rows(NamedTuple):
-    """`keys` identify rows, and sort in the order in which they were forecast. An outcome is known from `known`,
-    and a row was forecast at `cutoff`. `source` is its place in the caller's table, or -1."""
+    """Rows of forecasts `X` with their outcomes `y`.
+
+    `keys` identify the rows, and sort in the order in which they were forecast. A row was forecast at `cutoff`, and
+    its outcome is known from `known` on. `source` is its place in the caller's table, or -1 if it is from the state.
+    """
 
     keys: Array
     known: Array
@@ -29,6 +34,7 @@ class Rows(NamedTuple):
         return Rows(*(column[rows] for column in self))  # type: ignore[arg-type]
 
     def then(self, more: "Rows") -> "Rows":
+        """Append `more`, which may have more experts."""
         pairs = zip(self._replace(X=widened(self.X, more.X.shape[1])), more, strict=True)
         return Rows._make(map(np.concatenate, pairs))
 
@@ -38,25 +44,49 @@ def teaches(X: Array, y: Array) -> NDArray[np.bool_]:
     return np.asarray(~np.isnan(y) & ~np.isnan(X).all(axis=1))
 
 
+def key_order(keys: Array) -> NDArray[np.intp]:
+    """Return the order that sorts the keys by their first column, then by their second, and so on."""
+    return np.lexsort(keys.T[::-1])
+
+
+def _as_bytes(keys: Array) -> NDArray[np.void]:
+    """View each key as one string of bytes, which NumPy can sort and search."""
+    keys = np.ascontiguousarray(keys + 0.0)  # adding 0.0 turns -0.0 into 0.0
+    return keys.view(f"V{keys.itemsize * keys.shape[1]}")[:, 0]
+
+
 def find(keys: Array, among: Array) -> NDArray[np.intp]:
-    """Where each key is, or -1."""
+    """Return the row of `among` that equals each key, or -1 where there is none."""
     if not len(among):
         return np.full(len(keys), -1)
-    wanted, have = (np.ascontiguousarray(a + 0.0).view(f"V{8 * a.shape[1]}")[:, 0] for a in (keys, among))
+    wanted = _as_bytes(keys)
+    have = _as_bytes(among)
     order = np.argsort(have)
     at = order[np.minimum(np.searchsorted(have, wanted, sorter=order), len(have) - 1)]
     return np.where(have[at] == wanted, at, -1)
 
 
-def after(keys: Array, key: Array) -> NDArray[np.bool_]:
+def after(keys: Array, key: Array | None) -> NDArray[np.bool_]:
+    """Mark the keys that sort after `key`. All of them come after None."""
+    if key is None:
+        return np.ones(len(keys), bool)
     gaps = keys - key
-    return np.asarray(gaps[np.arange(len(gaps)), (gaps != 0).argmax(axis=1)] > 0)
+    first_difference = (gaps != 0).argmax(axis=1)
+    return np.asarray(gaps[np.arange(len(gaps)), first_difference] > 0)
+
+
+def _outcomes_at(outcomes: Array, places: NDArray[np.intp]) -> Array:
+    """Pick outcomes by the result of `find`, with NaN where it found nothing."""
+    return np.append(outcomes, np.nan)[places]
 
 
 @dataclass(frozen=True)
 class Bookmark:
-    """The last file with no times, or any last file of version 1: the number of its rows that are done with,
-    their digest, the last one's digest, and its date if it had one."""
+    """Where the last file ended, if it had no times or was read by version 1.
+
+    `rows` is the number of its rows that are done with, and `digest` their fingerprint. `last` is the fingerprint of
+    the last of them, and `date` its date, if it had one.
+    """
 
     rows: int
     digest: str
@@ -65,7 +95,11 @@ class Bookmark:
 
 
 class Taken(NamedTuple):
-    """What became of some rows, each a list of their `source`. `late` ones were learned and not forecast."""
+    """What became of some rows. All fields but `results` list rows by their `source`.
+
+    `issued` rows were forecast, and `taught` ones brought a new outcome. `late` ones were learned without being
+    forecast. `revised` ones had been learned with another outcome.
+    """
 
     issued: NDArray[np.intp]
     results: list[Results]  # for each pool, with a row for each of `source`
@@ -73,6 +107,65 @@ class Taken(NamedTuple):
     taught: NDArray[np.intp]
     late: NDArray[np.intp]
     revised: NDArray[np.intp]
+
+
+class _Schedule(NamedTuple):
+    """The order of work. Step n learns the row `steps[n]` if `learn[n]`, and otherwise forecasts it.
+
+    The state keeps the effect of the first `kept` steps only. `twins` is as `Pool.play` takes it.
+    """
+
+    steps: NDArray[np.intp]
+    learn: NDArray[np.bool_]
+    kept: int
+    twins: NDArray[np.bool_]
+
+
+def _times(rows: Rows) -> Array:
+    """Return keys for the rows' times alone, which rows with different cutoffs can share."""
+    return np.asarray(np.c_[rows.known, rows.keys[:, -1]])
+
+
+def _share_outcomes(rows: Rows) -> None:
+    """Where forecast windows overlap, give each row that lacks an outcome that of another row with its time."""
+    blank = np.isnan(rows.y)
+    times = _times(rows)
+    rows.y[blank] = _outcomes_at(rows.y[~blank], find(times[blank], times[~blank]))
+
+
+def _schedule(rows: Rows, issue: NDArray[np.intp], slots: NDArray[np.intp], settled: int, cutoffs: bool) -> _Schedule:
+    """Put the forecasts of the rows `issue` in order with the outcomes that become known between them.
+
+    Row t's outcome is learned just before forecast number `slots[t]`. The first `settled` forecasts are final.
+    """
+    # An outcome that is due after the last forecast is learned at once under a delay. With cutoffs it must wait,
+    # because the next cutoff may come before it is known.
+    spare_slots = 0 if cutoffs else 1
+    learned = np.flatnonzero(teaches(rows.X, rows.y) & (slots < len(issue) + spare_slots))
+    learned = learned[np.argsort(rows.known[learned], kind="stable")]
+    twins = np.zeros(len(rows.y), bool)
+    if cutoffs:
+        twins[learned[1:]] = ~np.diff(_times(rows)[learned], axis=0).any(axis=1)
+    awake = ~np.isnan(rows.X[issue]).all(axis=1)
+    # Forecast number n has the turn 2n + 1, and the outcomes that come just before it have the turn 2n.
+    turns = np.concatenate([2 * slots[learned], 2 * np.flatnonzero(awake) + 1])
+    order = np.argsort(turns, kind="stable")
+    steps = np.concatenate([learned, issue[awake]])[order]
+    kept = int((turns < 2 * settled + spare_slots).sum())
+    return _Schedule(steps, order < len(learned), kept, twins)
+
+
+def _play(pool: Pool, rows: Rows, schedule: _Schedule) -> Results:
+    """Move the pool by the steps that are kept, and play the others on a copy of it."""
+    steps, learn, kept, twins = schedule
+    out = Results(np.zeros_like(rows.X), np.ones(len(rows.y)), [])
+    try:
+        pool.play(rows.X, rows.y, steps[:kept], learn[:kept], twins, out)
+        if kept < len(steps):
+            pool.copy().play(rows.X, rows.y, steps[kept:], learn[kept:], twins, out._replace(trace=[]))
+    except RowError as error:
+        raise RowError(int(rows.source[error.row]), error.cause) from error
+    return out
 
 
 @dataclass(eq=False)
@@ -94,88 +187,120 @@ class Series:
     since: Array | None = None
     past: Array = field(default_factory=lambda: np.zeros((0, 2)))
 
+    @property
+    def past_keys(self) -> Array:
+        return self.past[:, :-1]
+
+    @property
+    def past_outcomes(self) -> Array:
+        return self.past[:, -1]
+
+    @property
+    def middle_pool(self) -> Pool:
+        """The pool of the middle quantile, which stands for them all."""
+        return self.pools[len(self.pools) // 2]
+
     def rekeyed(self, first: Array) -> "Series":
-        """For rows whose keys cannot be compared with the old ones, and which begin at `first`."""
-        before, old = first - np.eye(len(first))[-1] * 1e-3, self.waiting
-        if old:
-            old = old.at(~np.isnan(old.y))
-            old = old._replace(keys=np.tile(before, (len(old.y), 1)))
-        past = np.c_[np.tile(before, (len(self.past), 1)), self.past[:, -1]]
-        return replace(self, last=before, since=before, waiting=old, past=past)
+        """Prepare for keys that cannot be compared with the old ones: all old rows get a key just before `first`."""
+        before = first.astype(float)
+        before[-1] -= _JUST_BEFORE
+        waiting = self.waiting
+        if waiting:
+            waiting = waiting.at(~np.isnan(waiting.y))
+            waiting = waiting._replace(keys=np.tile(before, (len(waiting.y), 1)))
+        past = np.c_[np.tile(before, (len(self.past), 1)), self.past_outcomes]
+        return replace(self, last=before, since=before, waiting=waiting, past=past)
 
     def _sorted_out(self, rows: Rows) -> tuple[Rows, NDArray[np.intp]]:
-        """The waiting rows together with those of `rows` that are new, and the sources of revised ones."""
-        had = find(rows.keys, self.past[: None if self.kind else 0, :-1])
-        changed = np.abs(rows.y - np.append(self.past[:, -1], np.nan)[had]) > 1e-9 * np.abs(rows.y)
-        for t in np.flatnonzero(changed)[(rows.keys[changed] == self.last).all(axis=1)]:
-            raise RowError(int(rows.source[t]), "the outcome differs from the last one that the state has learned")
+        """Return the waiting rows and the new ones among `rows`, in order, and the sources of the revised ones."""
+        had = find(rows.keys, self.past_keys) if self.kind else np.full(len(rows.y), -1)
+        changed = np.abs(rows.y - _outcomes_at(self.past_outcomes, had)) > _SAME_OUTCOME * np.abs(rows.y)
         revised = rows.source[changed]
-        rows = rows.at((had < 0) & (after(rows.keys, self.since) if self.since is not None else True))
+        revised_last = revised[(rows.keys[changed] == self.last).all(axis=1)]
+        if len(revised_last):
+            raise RowError(int(revised_last[0]), "the outcome differs from the last one that the state has learned")
+        rows = rows.at((had < 0) & after(rows.keys, self.since))  # a copy, which may be written to
         if self.waiting:
             old = self.waiting._replace(X=widened(self.waiting.X, rows.X.shape[1]))
             again = find(rows.keys, old.keys)
-            rows, back = rows.at(np.arange(len(again))), again >= 0
+            back = again >= 0
             # An outcome may come without its forecasts, which the state has kept.
             bare = back & np.isnan(rows.X).all(axis=1)
-            rows.X[bare], rows.cutoff[back] = old.X[again[bare]], old.cutoff[again[back]]
-            rows = old.at(~np.isin(np.arange(len(old.y)), again)).then(rows)
-        return rows.at(np.lexsort(rows.keys.T[::-1])), revised
+            rows.X[bare] = old.X[again[bare]]
+            rows.cutoff[back] = old.cutoff[again[back]]
+            still_waiting = old.at(~np.isin(np.arange(len(old.y)), again))
+            rows = still_waiting.then(rows)
+        return rows.at(key_order(rows.keys)), revised
+
+    def _slots(self, rows: Rows, issue: NDArray[np.intp], delay: int | None) -> NDArray[np.intp]:
+        """For each row, count the forecasts among `issue` that must be made without its outcome.
+
+        Under a delay, this writes each row's number in the series in place of its cutoff.
+        """
+        if delay is None:
+            return np.searchsorted(rows.cutoff[issue], rows.known)
+        rows.cutoff[issue] = self.count + np.arange(len(issue))
+        rows.cutoff[np.isnan(rows.cutoff)] = self.count - 1
+        return np.maximum(rows.cutoff + delay + 1 - self.count, 0).astype(np.intp)
+
+    def _left_waiting(self, rows: Rows, new: NDArray[np.bool_], schedule: _Schedule) -> Rows | None:
+        """Return the rows that the state must keep, because they are not yet learned and still can be."""
+        waits = ~np.isnan(rows.X).all(axis=1) | new
+        kept_steps = schedule.steps[: schedule.kept]
+        waits[kept_steps[schedule.learn[: schedule.kept]]] = False
+        if not self.kind:  # a row with no time cannot be recognised when its outcome comes
+            waits &= teaches(rows.X, rows.y)
+        if not waits.any():
+            return None
+        return rows.at(waits)._replace(source=np.full(waits.sum(), -1))
+
+    def _past_with(self, rows: Rows) -> Array:
+        past = np.c_[rows.keys, rows.y]
+        if len(self.past):
+            past = np.vstack([self.past, past])
+        return np.asarray(past if self.kind else past[-_UNTIMED_PAST:])
 
     def take(self, given: Rows, delay: int | None) -> tuple["Series", Taken]:
         """Forecast the new rows, each from the outcomes that it may know. With no `delay`, the cutoffs say which.
 
-        This series is left as it was.
+        Return the series after these rows, and what became of them. This series is left as it was.
         """
         if not len(given.y):
-            return self, Taken(given.source, [Results(given.X, given.y, [])] * len(self.pools), *[given.source] * 4)
+            none = given.source
+            results = [Results(given.X, given.y, []) for _ in self.pools]
+            return self, Taken(issued=none, results=results, source=none, taught=none, late=none, revised=none)
         rows, revised = self._sorted_out(given)
-        blank, twins = np.isnan(rows.y), np.zeros(len(rows.y), bool)
-        if delay is None:  # where windows overlap, an outcome is that of each row with its time
-            times = np.c_[rows.known, rows.keys[:, -1]]
-            rows.y[blank] = np.append(rows.y[~blank], np.nan)[find(times[blank], times[~blank])]
-        new = after(rows.keys, self.last) if self.last is not None else np.ones(len(rows.y), bool)
-        issue, taught, ours = np.flatnonzero(new), teaches(rows.X, rows.y), rows.source >= 0
+        blank = np.isnan(rows.y)
         if delay is None:
-            slots = np.searchsorted(rows.cutoff[issue], rows.known)
-        else:  # in place of a cutoff, a row has its number in the series
-            rows.cutoff[issue] = self.count + np.arange(len(issue))
-            rows.cutoff[np.isnan(rows.cutoff)] = self.count - 1
-            slots = np.maximum(rows.cutoff + delay + 1 - self.count, 0).astype(np.intp)
+            _share_outcomes(rows)
+        new = after(rows.keys, self.last)
+        issue = np.flatnonzero(new)
+        taught = teaches(rows.X, rows.y)
+        slots = self._slots(rows, issue, delay)
         # Rows after the last outcome may come again with theirs, so what they set off is not kept.
         settled = int(np.flatnonzero(taught[issue])[-1]) + 1 if taught[issue].any() else 0
-        learned = np.flatnonzero(taught & (slots < len(issue) + (delay is not None)))
-        learned = learned[np.argsort(rows.known[learned], kind="stable")]
-        if delay is None:
-            twins[learned[1:]] = ~np.diff(times[learned], axis=0).any(axis=1)
-        awake = ~np.isnan(rows.X[issue]).all(axis=1)
-        turns = np.concatenate([2 * slots[learned], 2 * np.flatnonzero(awake) + 1])
-        order = np.argsort(turns, kind="stable")
-        steps, learn = np.concatenate([learned, issue[awake]])[order], order < len(learned)
-        kept = int((turns < 2 * settled + (delay is not None)).sum())
+        schedule = _schedule(rows, issue, slots, settled, cutoffs=delay is None)
+        pools = [pool.copy() for pool in self.pools]
+        results = [_play(pool, rows, schedule) for pool in pools]
 
-        pools, results = [pool.copy() for pool in self.pools], []
-        for pool in pools:
-            results.append(out := Results(np.zeros_like(rows.X), np.ones(len(rows.y)), []))
-            try:
-                pool.play(rows.X, rows.y, steps[:kept], learn[:kept], twins, out)
-                if kept < len(steps):
-                    pool.copy().play(rows.X, rows.y, steps[kept:], learn[kept:], twins, out._replace(trace=[]))
-            except RowError as error:
-                raise RowError(int(rows.source[error.row]), error.cause) from error
-
-        waits = ~np.isnan(rows.X).all(axis=1) | new
-        waits[steps[:kept][learn[:kept]]] = False
-        waits &= taught | bool(self.kind)  # a row with no time of its own cannot be known again
-        came = taught & (ours | blank)
-        past = np.c_[rows.keys[came], rows.y[came]]
+        in_table = rows.source >= 0
+        came = taught & (in_table | blank)  # the state had none of these outcomes before
         moved = replace(
             self,
             pools=pools,
             rounds=self.rounds + int(came.sum()),
             count=self.count + settled,
             last=rows.keys[issue[settled - 1]] if settled else self.last,
-            waiting=rows.at(waits)._replace(source=np.full(waits.sum(), -1)) if waits.any() else None,
-            past=(np.vstack([self.past, past]) if len(self.past) else past)[None if self.kind else -_UNTIMED_PAST :],
+            waiting=self._left_waiting(rows, new, schedule),
+            past=self._past_with(rows.at(came)),
         )
-        issued, brought, late = (rows.source[ours & chosen] for chosen in (new, came & ~blank, came & ~new & ~blank))
-        return moved, Taken(issued, results, rows.source, brought, late, revised)
+        brought = in_table & came & ~blank
+        taken = Taken(
+            issued=rows.source[in_table & new],
+            results=results,
+            source=rows.source,
+            taught=rows.source[brought],
+            late=rows.source[brought & ~new],
+            revised=revised,
+        )
+        return moved, taken

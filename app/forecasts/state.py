@@ -23,7 +23,10 @@ from .scoring import LossFunction, Score
 from .series import Bookmark, Rows, Series
 from .tuning import AdaHedge
 
-FORMAT, VERSION = "bestexpert-state", 2
+FORMAT = "bestexpert-state"
+VERSION = 2
+# A state holds these fields of `Method` once, for all its quantiles.
+_METHOD_FIELDS = ("gradient", "loss_range", "damping", "fixed", "first_release")
 
 
 def _checksum(content: dict[str, Any]) -> str:
@@ -31,12 +34,18 @@ def _checksum(content: dict[str, Any]) -> str:
 
 
 def _packed(array: Any) -> Any:
-    """Its shape, and its entries as little-endian float64 in base 64."""
-    return None if array is None else [np.shape(array), base64.b64encode(np.asarray(array, "<f8").tobytes()).decode()]
+    """Return the array's shape, and its entries as little-endian float64 in base 64. None stays None."""
+    if array is None:
+        return None
+    return [np.shape(array), base64.b64encode(np.asarray(array, "<f8").tobytes()).decode()]
 
 
 def _unpacked(packed: Any) -> Any:
-    return packed and np.frombuffer(base64.b64decode(packed[1]), "<f8").reshape(packed[0]).astype(np.float64)
+    """Undo `_packed`."""
+    if not packed:
+        return packed
+    shape, text = packed
+    return np.frombuffer(base64.b64decode(text), "<f8").reshape(shape).astype(np.float64)
 
 
 def _pool_entry(pool: Pool) -> dict[str, Any]:
@@ -46,9 +55,33 @@ def _pool_entry(pool: Pool) -> dict[str, Any]:
         learners = {"arguments": learners.setting.keywords, "rounds": learners.rounds, "fields": fields}
     else:
         learners = _packed(learners)
-    arrays = {"scales": pool.scales, "behind": pool.tuner.behind, "sizes": pool.sizes, "first": pool.first}
-    return {"members": pool.members, "learners": learners, "gap": pool.tuner.gap} | {
-        k: _packed(v) for k, v in arrays.items()
+    return {
+        "members": pool.members,
+        "learners": learners,
+        "gap": pool.tuner.gap,
+        "scales": _packed(pool.scales),
+        "behind": _packed(pool.tuner.behind),
+        "sizes": _packed(pool.sizes),
+        "first": _packed(pool.first),
+    }
+
+
+def _series_entry(key: tuple[str, ...], series: Series) -> dict[str, Any]:
+    waiting = None
+    if series.waiting:
+        rows = series.waiting
+        waiting = [_packed(column) for column in (rows.keys, rows.known, rows.cutoff, rows.X, rows.y)]
+    return {
+        "key": key,
+        "kind": series.kind,
+        "rounds": series.rounds,
+        "count": series.count,
+        "bookmark": vars(series.mark) if series.mark else None,
+        "last": _packed(series.last),
+        "since": _packed(series.since),
+        "past": _packed(series.past),
+        "waiting": waiting,
+        "pools": [_pool_entry(pool) for pool in series.pools],
     }
 
 
@@ -62,15 +95,10 @@ def write(path: str | os.PathLike[str], book: Book) -> None:
         "rounds": book.rounds,
         "loss": None if callable(method.score.loss) else method.score.loss,
         "quantiles": [each.score.quantile for each in book.methods],
-        **{name: getattr(method, name) for name in ("gradient", "loss_range", "damping", "fixed", "first_release")},
+        **{name: getattr(method, name) for name in _METHOD_FIELDS},
         "roles": vars(book.roles),
         "delay": book.delay,
-        "series": [
-            {"key": key, "kind": s.kind, "rounds": s.rounds, "count": s.count, "bookmark": s.mark and vars(s.mark)}
-            | {name: _packed(getattr(s, name)) for name in ("last", "since", "past")}
-            | {"waiting": s.waiting and list(map(_packed, s.waiting[:-1])), "pools": list(map(_pool_entry, s.pools))}
-            for key, s in book.series.items()
-        ],
+        "series": [_series_entry(key, series) for key, series in book.series.items()],
     }
     with atomic(path) as file:
         file.write(json.dumps(content | {"checksum": _checksum(content)}).encode() + b"\n")
@@ -85,12 +113,12 @@ def read(path: str | os.PathLike[str], loss: LossFunction | None = None) -> Book
             raise InputError(f"this state has version {content['version']}; upgrade bestexpert to read it")
         if content.pop("checksum") != _checksum(content):
             raise InputError("this state was changed or damaged after it was saved")
-        if (content["loss"] is None) != (loss is not None):
-            saved_with = (
-                "a loss function, which only Python can give again" if loss is None else f"{content['loss']} loss"
-            )
-            raise InputError(f"this state was saved with {saved_with}")
-        return (_version_1 if content["version"] == 1 else _version_2)(content, loss or content["loss"])
+        if content["loss"] is None and loss is None:
+            raise InputError("this state was saved with a loss function, which only Python can give again")
+        if content["loss"] is not None and loss is not None:
+            raise InputError(f"this state was saved with {content['loss']} loss")
+        reader = _version_1 if content["version"] == 1 else _version_2
+        return reader(content, loss or content["loss"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except OSError as error:
@@ -100,6 +128,7 @@ def read(path: str | os.PathLike[str], loss: LossFunction | None = None) -> Book
 
 
 def _array(values: Any, *shape: int) -> Array:
+    """Return the values as an array, which must be finite and have this shape."""
     array = np.array(values, dtype=np.float64)
     if array.shape != shape or not np.isfinite(array).all():  # the kernels check no bounds
         raise ValueError(f"not a finite array of shape {shape}")
@@ -107,40 +136,62 @@ def _array(values: Any, *shape: int) -> Array:
 
 
 def _learner(algorithm: str, K: int, arguments: dict[str, Any], **state: Any) -> Learner:
+    """Build a learner, and put the saved `state` in place of its fresh one."""
     learner: Learner = Setting.of(algorithm, K, **arguments).learner(fast)
     learner.__setstate__(learner.__getstate__() | state)
     return learner
 
 
+def _tuner(behind: Array, gap: Any) -> AdaHedge:
+    return AdaHedge(behind, real_number(gap, "gap"))
+
+
+def _bookmark(entry: dict[str, Any] | None) -> Bookmark | None:
+    return Bookmark(**entry) if entry else None
+
+
 def _pool(method: Method, entry: dict[str, Any]) -> Pool:
-    if not (K := len(entry["members"])):
+    K = len(entry["members"])
+    if K == 0:
         return Pool(method)
-    learners, N = entry["learners"], 1 if method.fixed else tuning.SIZE
+    saved = entry["learners"]
+    learners: Learner | Array
     if method.fixed:
-        fields = {name: _unpacked(value) for name, value in learners["fields"].items()}
-        learners = _learner(
-            method.fixed["algorithm"], K, learners["arguments"], fields=fields, rounds=learners["rounds"]
-        )
+        fields = {name: _unpacked(value) for name, value in saved["fields"].items()}
+        learners = _learner(method.fixed["algorithm"], K, saved["arguments"], fields=fields, rounds=saved["rounds"])
     else:
-        learners = _array(_unpacked(learners), N, 2, K)
-    scales, behind = (_array(_unpacked(entry[name]), N) for name in ("scales", "behind"))
-    tuner = AdaHedge(behind, real_number(entry["gap"], "gap"))
+        learners = _array(_unpacked(saved), tuning.SIZE, 2, K)
+    scales = _array(_unpacked(entry["scales"]), method.learner_count)
+    behind = _array(_unpacked(entry["behind"]), method.learner_count)
+    tuner = _tuner(behind, entry["gap"])
     return Pool(method, entry["members"], learners, scales, tuner, _unpacked(entry["sizes"]), _unpacked(entry["first"]))
 
 
+def _series(methods: list[Method], entry: dict[str, Any]) -> Series:
+    pools = [_pool(method, saved) for method, saved in zip(methods, entry["pools"], strict=True)]
+    waiting = None
+    if entry["waiting"]:
+        keys, known, cutoff, X, y = map(_unpacked, entry["waiting"])
+        waiting = Rows(keys, known, cutoff, X, y, source=np.full(len(keys), -1))
+    return Series(
+        pools=pools,
+        kind=entry["kind"],
+        rounds=entry["rounds"],
+        count=entry["count"],
+        mark=_bookmark(entry["bookmark"]),
+        waiting=waiting,
+        last=_unpacked(entry["last"]),
+        since=_unpacked(entry["since"]),
+        past=_unpacked(entry["past"]),
+    )
+
+
 def _version_2(content: dict[str, Any], loss: str | LossFunction) -> Book:
-    options = [content[name] for name in ("gradient", "loss_range", "damping", "fixed", "first_release")]
-    methods = [Method(Score.of(loss, quantile), *options) for quantile in content["quantiles"]]
+    options = {name: content[name] for name in _METHOD_FIELDS}
+    methods = [Method(Score.of(loss, quantile), **options) for quantile in content["quantiles"]]
     book = Book(content["experts"], content["named"], methods, Roles.of(**content["roles"]), content["delay"])
     for entry in content["series"]:
-        pools = [_pool(*pair) for pair in zip(methods, entry["pools"], strict=True)]
-        arrays = {name: _unpacked(entry[name]) for name in ("last", "since", "past")}
-        held = list(map(_unpacked, entry["waiting"] or ()))
-        waiting = Rows._make([*held, np.full(len(held[0]), -1)]) if held else None
-        mark = entry["bookmark"] and Bookmark(**entry["bookmark"])
-        book.series[tuple(entry["key"])] = Series(
-            pools, entry["kind"], entry["rounds"], entry["count"], mark, waiting, **arrays
-        )
+        book.series[tuple(entry["key"])] = _series(methods, entry)
     return book
 
 
@@ -155,30 +206,41 @@ def of_version_1(
     tuner: AdaHedge,
     mark: Bookmark | None = None,
 ) -> Book:
-    """It had one series, no damping, and either one learner or the grid's."""
-    first, K = learners[0], len(names)
-    fixed = {"algorithm": first.algorithm, **first.setting.keywords} if len(learners) == 1 else None
-    if not fixed:
-        grid = _array(
-            [[each.predict(), getattr(each, "auxiliary", each.predict())] for each in learners], tuning.SIZE, 2, K
-        )
-    method = Method(score, gradient, loss_range, False, fixed, first_release=True)
-    pool = Pool(method, list(range(K)), first if fixed else grid, scales, tuner)
-    return Book(names, named, [method], Roles(), 0, {(): Series([pool], [], first.rounds, first.rounds, mark)})
+    """Build a book from the parts of version 1, which had one series, no damping, and one learner or the grid."""
+    first = learners[0]
+    K = len(names)
+    if len(learners) == 1:
+        fixed = {"algorithm": first.algorithm, **first.setting.keywords}
+        held = first
+    else:
+        fixed = None
+        grid = [[each.predict(), getattr(each, "auxiliary", each.predict())] for each in learners]
+        held = _array(grid, tuning.SIZE, 2, K)
+    method = Method(score, gradient, loss_range, damping=False, fixed=fixed, first_release=True)
+    pool = Pool(method, list(range(K)), held, scales, tuner)
+    series = Series([pool], kind=[], rounds=first.rounds, count=first.rounds, mark=mark)
+    return Book(names, named, [method], Roles(), delay=0, series={(): series})
 
 
 def _version_1(content: dict[str, Any], loss: str | LossFunction) -> Book:
-    names, rounds = [str(name) for name in content["experts"]], whole_number(content["rounds"], "rounds", least=0)
+    names = [str(name) for name in content["experts"]]
+    rounds = whole_number(content["rounds"], "rounds", least=0)
     learners = []
     for entry in content["learners"]:  # each holds the rows and numbers of a pickle of format 1
         held = {"_state": _array(entry["state"], 5, len(names)), "_numbers": _array(entry["numbers"], 4)}
         learners.append(
             _learner(entry["algorithm"], len(names), entry["arguments"], fields=None, rounds=rounds, **held)
         )
-    scales, behind = (_array(content[name], len(learners)) for name in ("scales", "behind"))
-    options = Score.of(loss, content["quantile"]), content["gradient"], content["loss_range"]
-    tuner, mark = (
-        AdaHedge(behind, real_number(content["gap"], "gap")),
-        content["bookmark"] and Bookmark(**content["bookmark"]),
+    scales = _array(content["scales"], len(learners))
+    behind = _array(content["behind"], len(learners))
+    return of_version_1(
+        names,
+        content["named"],
+        score=Score.of(loss, content["quantile"]),
+        gradient=content["gradient"],
+        loss_range=content["loss_range"],
+        learners=learners,
+        scales=scales,
+        tuner=_tuner(behind, content["gap"]),
+        mark=_bookmark(content["bookmark"]),
     )
-    return of_version_1(names, content["named"], *options, learners, scales, tuner, mark)

@@ -5,6 +5,7 @@ AdaHedge has no setting of its own, and its weights do not depend on the units o
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,55 +19,74 @@ from bestexpert.fast.steps import copy
 
 from .scoring import ROUNDING
 
+# These are the rows of the array in which the kernels hold an `AdaHedge`.
+WEIGHTS, _PRIOR, _BEHIND, _GAP = range(4)
+
+
+class _Point(NamedTuple):
+    algorithm: str
+    segments: int
+    eta: float
+
+
 # Only S/T enters an update, so the grid is of switches a round, and needs no end to the series.
 _HORIZON = 10**12
 GRID = [
-    (kind.algorithm, S, 2.0**n)
+    _Point(kind.algorithm, S, 2.0**n)
     for kind in (fast.ClippedOMD, fast.OCS)
     for S in (10**8, 10**10, 10**11)
     for n in range(-5, 6)
 ]
 SIZE = len(GRID)
+_FIRST_OCS = SIZE // 2
 
 
 def setting(j: int, K: int) -> Setting:
-    return Setting(GRID[j][0], K, _HORIZON, *GRID[j][1:])
+    """Return the setting of the grid's learner j for K experts."""
+    point = GRID[j]
+    return Setting(point.algorithm, K, _HORIZON, point.segments, point.eta)
 
 
 def numbers(K: int) -> Array:
-    """Each learner's, as `fast.rounds` takes them."""
-    return np.array([(eta, S / (_HORIZON * K), 0, 0) for _, S, eta in GRID])
+    """Return each learner's rate and floor, in a row of the four numbers that `fast.rounds` takes."""
+    return np.array([(point.eta, point.segments / (_HORIZON * K), 0, 0) for point in GRID])
 
 
-_descent, _optimistic = rounds.loop(rounds.clipped_omd), rounds.loop(rounds.ocs)
+_descent = rounds.loop(rounds.clipped_omd)
+_optimistic = rounds.loop(rounds.ocs)
 
 
 @kernel()
 def step_grid(grid: Array, numbers: Array, losses: Array, work: Array) -> None:
     """Move learner j, whose weights and auxiliary weights are grid[j], by losses[j]. `work` is a workspace."""
     K = losses.shape[1]
-    p, q, loss, nothing = work[0][:K], work[1][:K], work[2][:K], work[2][:0]
+    weights = work[0][:K]
+    auxiliary = work[1][:K]
+    loss = work[2][:K]
+    nothing = work[2][:0]  # an empty array, for the outputs that are not wanted
     for j in range(SIZE):
-        copy(grid[j, 0], p)
+        copy(grid[j, 0], weights)
         copy(losses[j], loss)
-        if 2 * j < SIZE:
+        if j < _FIRST_OCS:
             _descent(work, numbers[j], K, loss, nothing, nothing)
         else:
-            copy(grid[j, 1], q)
+            copy(grid[j, 1], auxiliary)
             _optimistic(work, numbers[j], K, loss, nothing, nothing)
-            copy(q, grid[j, 1])
-        copy(p, grid[j, 0])
+            copy(auxiliary, grid[j, 1])
+        copy(weights, grid[j, 0])
 
 
 @kernel()
 def weigh(tuner: Array, suffered: Array, damping: float) -> None:
     """AdaHedge's step on the rows of `AdaHedge.rows`. Losses that differ only by rounding teach nothing."""
-    least, most = np.inf, -np.inf
+    least = np.inf
+    most = -np.inf
     for j in range(len(suffered)):
         suffered[j] *= damping
-        least, most = min(least, suffered[j]), max(most, suffered[j])
+        least = min(least, suffered[j])
+        most = max(most, suffered[j])
     if most - least > ROUNDING * max(abs(least), abs(most)):
-        tuner[3, 0] = adahedge_step(tuner[0], tuner[1], tuner[2], tuner[3, 0], suffered)
+        tuner[_GAP, 0] = adahedge_step(tuner[WEIGHTS], tuner[_PRIOR], tuner[_BEHIND], tuner[_GAP, 0], suffered)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +97,15 @@ class AdaHedge:
     gap: float = 0.0
 
     def rows(self) -> Array:
-        """For the kernels: the weights, the prior, `behind` and the gap."""
+        """Return the array that the kernels work on, whose rows are the weights, the prior, `behind` and the gap."""
         rows = np.ones((4, len(self.behind)))
-        rows[2], rows[3] = self.behind, self.gap
-        soft_leader(rows[0], rows[1], rows[2], self.gap * (1 / math.log(max(len(self.behind), 2))))
+        rows[_BEHIND] = self.behind
+        rows[_GAP] = self.gap
+        temperature = self.gap * (1 / math.log(max(len(self.behind), 2)))
+        soft_leader(rows[WEIGHTS], rows[_PRIOR], rows[_BEHIND], temperature)
         return rows
+
+    @classmethod
+    def of_rows(cls, rows: Array) -> "AdaHedge":
+        """Undo `rows`."""
+        return cls(rows[_BEHIND].copy(), float(rows[_GAP, 0]))
