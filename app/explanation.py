@@ -45,49 +45,86 @@ class Argmin:
 
     def entries(self, x: Array) -> Array:
         """A vector itself, or a matrix's diagonal in `basis`."""
-        return x if self.basis is None else np.diag(self.basis.T @ x @ self.basis)
+        return _entries(x, self.basis)
 
     def whole(self, entries: Array) -> Array:
+        """The vector itself, or the matrix that has these eigenvalues in `basis`."""
         return entries if self.basis is None else (self.basis * entries) @ self.basis.T
 
 
+def _solved(setting: Setting, g: Array, y: Point, floor: float) -> Solved | str:
+    """The solver's answer, or the reason for which there is none."""
+    try:
+        check_size(setting)
+        return solve(g, y, floor)
+    except TooLargeError:
+        return f"K = {setting.experts:,} is too large for the solver"
+    except OracleError as error:
+        return str(error)
+
+
+def _entries(x: Array, basis: Array | None) -> Array:
+    return x if basis is None else np.diag(basis.T @ x @ basis)
+
+
 def _argmin(title: str, cost: str, eta: float, setting: Setting, log_y: Array, g: Array, floor: float) -> Argmin:
-    logs, basis = np.linalg.eigh(log_y - g) if g.ndim == 2 else (log_y - g, None)
+    """Work out one argmin in closed form, and hand the same problem to the solver."""
+    logs = log_y - g
+    basis = None
+    if g.ndim == 2:
+        logs, basis = np.linalg.eigh(logs)
     log_total = float(np.logaddexp.reduce(logs))
-    m, y = np.exp(logs - log_total), Point(apply(np.exp, log_y), log_y)
+    m = np.exp(logs - log_total)
+    y = Point(apply(np.exp, log_y), log_y)
     c = scale(m, 1.0, floor) or floor / m.max()  # where everyone is on the floor, the largest c that does it
     scaled = logs - log_total + np.log(c)
     log_w = np.maximum(scaled, np.log(floor)) if floor else scaled
-    solved: Solved | str
-    try:
-        check_size(setting)
-        solved = solve(g, y, floor)
-    except TooLargeError:
-        solved = f"K = {setting.experts:,} is too large for the solver"
-    except OracleError as error:
-        solved = str(error)
-    start, g = (x if basis is None else np.diag(basis.T @ x @ basis) for x in (y.weights, g))
-    return Argmin(title, cost, eta, floor, basis, start, g, m, c, log_w, np.log(c) - log_total, log_w - scaled, solved)
+    return Argmin(
+        title=title,
+        cost=cost,
+        eta=eta,
+        floor=floor,
+        basis=basis,
+        start=_entries(y.weights, basis),
+        g=_entries(g, basis),
+        unconstrained=m,
+        c=c,
+        log_weights=log_w,
+        nu=np.log(c) - log_total,
+        mu=log_w - scaled,
+        solved=_solved(setting, g, y, floor),
+    )
 
 
 def argmins(setting: Setting, losses: Rows, round_: int, initial: Array | None = None) -> list[Argmin]:
     """The argmins that follow the loss of this round, counted from 1."""
-    run, traits = Run(Model.of(setting), initial_weights(setting, initial)), setting.traits
-    found: list[Argmin] = []
+    traits = setting.traits
+    run = Run(Model.of(setting), initial_weights(setting, initial))
     for rows in blocks((round_, *setting.shape)):
         stretch = run.advance(checked(losses[rows], rows.start, bounded=not traits.adaptive))
+
+    # The round to explain is the last of the last stretch, and each line of the algorithm is one argmin.
+    found: list[Argmin] = []
     for line in stretch.lines:
-        title, cost = f"the {line.target} step along the loss", "-log(1 - eta loss)" if traits.prod else "eta loss"
-        eta, y, g = line.rates[-1], stretch.paths[line.origin][line.starts][-1:].log[0], -line.factors[-1:].log[0]
-        floor = line.levels[-1] if traits.blocks else setting.floor * traits.clipped
+        title = f"the {line.target} step along the loss"
+        cost = "-log(1 - eta loss)" if traits.prod else "eta loss"
+        eta = line.rates[-1]
+        log_y = stretch.paths[line.origin][line.starts][-1:].log[0]
+        g = -line.factors[-1:].log[0]
+        floor = setting.floor if traits.clipped else 0.0
         if traits.blocks:
             cost = "eta (loss - least loss), with eta = c / (D + B)"
+            floor = line.levels[-1]
         elif traits.adaptive:
-            cost, eta = "the change in eta * total loss, at the new rate", run.rates(np.zeros((0, *setting.shape)))[0]
+            cost = "the change in eta * total loss, at the new rate"
+            no_losses = np.zeros((0, *setting.shape))
+            eta = run.rates(no_losses)[0]
         if line.ahead:
-            title, cost = "the next weights look ahead from them", "eta loss, the same loss as a hint"
-            cost += "; an epoch has ended, so eta is halved" * int(eta != found[0].eta)
-        found.append(_argmin(title, cost, eta, setting, y, g, floor))
+            title = "the next weights look ahead from them"
+            cost = "eta loss, the same loss as a hint"
+            if eta != found[0].eta:
+                cost += "; an epoch has ended, so eta is halved"
+        found.append(_argmin(title, cost, eta, setting, log_y, g, floor))
     if traits.projects:
         found.append(_argmin("the result is projected", "0", eta, setting, found[0].log_weights, 0 * g, setting.floor))
     return found

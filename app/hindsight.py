@@ -14,6 +14,8 @@ from .forecasts.scoring import Score
 
 
 class Errors(NamedTuple):
+    """One forecast's loss in each row, and its root mean squared error."""
+
     losses: Array
     rmse: float
 
@@ -35,17 +37,39 @@ class Comparison:
 def compare(
     score: Score, X: Array, y: Array, combined: Array, series: Sequence[NDArray[np.intp]], segments: int
 ) -> Comparison:
-    """Over rows that have an outcome and a forecast. A sleeping expert is given the plain mean's forecast, so
-    only one who is awake at least half as often as any other can be the best. Each series has its own sequence."""
+    """Compare the combined forecast with its rivals. `series` lists each series' rows with an outcome and a forecast.
+
+    An expert with no forecast in a row is asleep there, and is given the plain mean's. So only one who is awake at
+    least half as often as any other can be the best. Each series has its own best sequence.
+    """
     rows = np.concatenate(series)
-    X, y, awake = X[rows], y[rows], (~np.isnan(X[rows])).sum(axis=0)
+    X = X[rows]
+    y = y[rows]
+    asleep = np.isnan(X)
     mean = np.nanmean(X, axis=1)
-    filled, there = np.where(np.isnan(X), mean[:, None], X), np.flatnonzero(awake)
+    filled = np.where(asleep, mean[:, None], X)
     losses = score.values(filled, y[:, None])
-    best = int(np.where(2 * awake >= awake.max(), losses.sum(axis=0), np.inf).argmin())
-    parts = np.split(losses[:, there], np.cumsum([len(part) for part in series])[:-1])
-    path = there[np.concatenate([best_sequence(part / (part.max() or 1), segments).path for part in parts])]
-    found = {"combined": combined[rows], "mean": mean, "best_expert": filled[:, best]}
-    found["best_sequence"] = filled[np.arange(len(y)), path]
-    errors = {k: Errors(score.values(x, y), float(np.sqrt(np.mean((x - y) ** 2)))) for k, x in found.items()}
+
+    rounds_awake = (~asleep).sum(axis=0)
+    eligible = 2 * rounds_awake >= rounds_awake.max()
+    best = int(np.where(eligible, losses.sum(axis=0), np.inf).argmin())
+
+    ever_awake = np.flatnonzero(rounds_awake)
+    ends = np.cumsum([len(part) for part in series])
+    paths = []
+    for part in np.split(losses[:, ever_awake], ends[:-1]):
+        scaled = part / (part.max() or 1)  # `best_sequence` takes losses in [0, 1]
+        paths.append(best_sequence(scaled, segments).path)
+    path = ever_awake[np.concatenate(paths)]
+
+    forecasts = {
+        "combined": combined[rows],
+        "mean": mean,
+        "best_expert": filled[:, best],
+        "best_sequence": filled[np.arange(len(y)), path],
+    }
+    errors = {}
+    for key, forecast in forecasts.items():
+        rmse = float(np.sqrt(np.mean((forecast - y) ** 2)))
+        errors[key] = Errors(score.values(forecast, y), rmse)
     return Comparison(errors, best, segments, path, rows)

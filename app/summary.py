@@ -15,14 +15,22 @@ Lines = list[tuple[str, ...]]
 
 
 def settings(setting: Setting, chosen: Mapping[str, str]) -> Lines:
+    """The algorithm and its arguments. `chosen` holds the reason for each that the user did not give."""
     values = {"algorithm": setting.algorithm, "experts": setting.experts, **setting.keywords}
     if setting.floor:
         values["floor"] = f"{setting.floor:.6g}"
-    return [(name, str(value) + (f"  ({chosen[name]})" if name in chosen else "")) for name, value in values.items()]
+    lines: Lines = []
+    for name, value in values.items():
+        reason = f"  ({chosen[name]})" if name in chosen else ""
+        lines.append((name, str(value) + reason))
+    return lines
 
 
 def facts(result: Verification) -> Lines:
-    precision = f"{result.precision}" + "  (inferred; --precision overrides it)" * result.precision.inferred
+    """What was judged: the settings, the number of rounds and the precision."""
+    precision = f"{result.precision}"
+    if result.precision.inferred:
+        precision += "  (inferred; --precision overrides it)"
     lines = [*settings(result.setting, result.chosen), ("rounds", f"{result.rounds:,}"), ("precision", precision)]
     if result.setting.floor:
         lines.append(("rounds on the floor", f"{result.rounds_on_floor:,}"))
@@ -33,9 +41,12 @@ def facts(result: Verification) -> Lines:
 
 def judges(result: Verification) -> Lines:
     """One row for each judge of the weights, also where it did not run."""
-    T, tried = result.rounds, result.oracle_rounds
+    T = result.rounds
+    tried = result.oracle_rounds
     # A trace of T rows holds T - 1 updates.
-    whole = tried >= T - (result.weights is not None and result.weights.shape[0] == T)
+    has_T_rows = result.weights is not None and result.weights.shape[0] == T
+    updates = T - 1 if has_T_rows else T
+    whole = tried >= updates
     scope = {
         CERTIFICATE: f"all {T:,}",
         REPLAY: f"all {T:,}",
@@ -57,6 +68,7 @@ def judges(result: Verification) -> Lines:
 
 
 def regret(guarantee: Guarantee) -> Lines:
+    """The run's regret, and its bound if a theorem gives one."""
     q = guarantee.quantities
     lines: Lines = [
         ("tracking regret", f"{guarantee.regret:.6g}  (the best sequence with S = {q.segments} loses {q.L1:.6g})"),
@@ -68,27 +80,42 @@ def regret(guarantee: Guarantee) -> Lines:
     if guarantee.vacuous:
         state = f"vacuous here: no weights could have a regret above {q.worst_loss - q.L1:.6g}"
     lines.append(("bound", f"{guarantee.bound:.6g}  ({guarantee.theorem}; {state})"))
-    return lines if guarantee.closed_bound is None else [*lines, ("closed bound", f"{guarantee.closed_bound:.6g}")]
+    if guarantee.closed_bound is not None:
+        lines.append(("closed bound", f"{guarantee.closed_bound:.6g}"))
+    return lines
 
 
 def lemmas(guarantee: Guarantee) -> Lines:
-    lines: Lines = [
-        (s.name, f"{s.least + 0.0:.2g}", f"{s.round:,}", f"{s.total + 0.0:.4g}", "holds" if s.holds else "BROKEN")
-        for s in guarantee.lemmas
-    ]
-    return [("statement", "least slack", "in round", "total slack", "finding"), *lines] if lines else []
+    """A table of the room that each statement of the proof had to spare, or no rows if none was checked."""
+    if not guarantee.lemmas:
+        return []
+    lines: Lines = [("statement", "least slack", "in round", "total slack", "finding")]
+    for slack in guarantee.lemmas:
+        finding = "holds" if slack.holds else "BROKEN"
+        # Adding 0.0 turns -0.0 into 0.0.
+        lines.append((slack.name, f"{slack.least + 0.0:.2g}", f"{slack.round:,}", f"{slack.total + 0.0:.4g}", finding))
+    return lines
 
 
 def combining(combiner: "Combiner", options: Mapping[str, Any], counts: Mapping[str, int]) -> Lines:
-    setting, stated, delay = combiner.setting, options["loss_range"], options["delay"]
-    loss = options["loss"] + (f" at {str(options['quantile']).strip('[]')}" if options["quantile"] else "")
+    """What `combine` read, and how it learned."""
+    setting = combiner.setting
+    stated = options["loss_range"]
+    delay = options["delay"]
+    loss = options["loss"]
+    if options["quantile"]:
+        loss += f" at {str(options['quantile']).strip('[]')}"
     knows = f"the outcomes up to its {', '.join(options['cutoff'])}" if options["cutoff"] else "every earlier outcome"
-    lines: Lines = [
-        ("rows", f"{counts['rows']:,} forecast, and {counts['rounds']:,} new outcomes"),
-        *[("rounds with the state's", f"{combiner.rounds:,}")] * (combiner.rounds > counts["rounds"]),
-        *[("series", f"{counts['series']:,}, by {', '.join(options['group'])}")] * bool(options["group"]),
+    if delay:
+        knows += f" but the last {delay:,}"
+    lines: Lines = [("rows", f"{counts['rows']:,} forecast, and {counts['rounds']:,} new outcomes")]
+    if combiner.rounds > counts["rounds"]:
+        lines.append(("rounds with the state's", f"{combiner.rounds:,}"))
+    if options["group"]:
+        lines.append(("series", f"{counts['series']:,}, by {', '.join(options['group'])}"))
+    lines += [
         ("order", f"by {', '.join(options['time'])}" if options["time"] else "the file's"),
-        ("a row knows", knows + f" but the last {delay:,}" * bool(delay)),
+        ("a row knows", knows),
         ("loss", f"{loss}, {'with' if options['gradient'] else 'without'} the gradient trick"),
         ("scale", f"the stated range, {stated:g}" if stated else "the largest spread of losses so far"),
     ]
@@ -100,6 +127,7 @@ def combining(combiner: "Combiner", options: Mapping[str, Any], counts: Mapping[
 
 
 def rivals(found: "Comparison", names: list[str]) -> dict[str, str]:
+    """The label for each key of `found.errors`. `names` are the experts'."""
     return {
         "combined": "combined forecast",
         "mean": "plain mean",
@@ -109,6 +137,7 @@ def rivals(found: "Comparison", names: list[str]) -> dict[str, str]:
 
 
 def comparison(found: "Comparison", names: list[str], title: str = "") -> Lines:
+    """A table of the errors of the combined forecast and of its rivals."""
     labels = rivals(found, names)
     lines = [(labels[key], f"{e.rmse:.6g}", f"{e.losses.mean():.6g}") for key, e in found.errors.items()]
     return [(title, "RMSE", "mean loss"), *lines]

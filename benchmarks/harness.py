@@ -23,7 +23,8 @@ Work = Callable[[], object]
 
 def from_tests(module: str) -> Any:
     """A helper of the tests, which import each other by name."""
-    if (folder := str(DOCS.parent / "tests")) not in sys.path:
+    folder = str(DOCS.parent / "tests")
+    if folder not in sys.path:
         sys.path.append(folder)
     return import_module(module)
 
@@ -35,6 +36,7 @@ def seconds(work: Work) -> float:
 
 
 def median_seconds(work: Work, repeats: int = 5) -> float:
+    """The median time of `work`, after one call that warms it up."""
     work()
     return statistics.median(seconds(work) for _ in range(repeats))
 
@@ -67,16 +69,23 @@ print(json.dumps([time.perf_counter() - start, status("VmHWM") - before]))
 
 
 def duration(value: float) -> str:
-    unit, name = next((pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if value >= pair[0]), (1e-9, "ns"))
-    return f"{figure(value / unit)} {name}"
+    """So many seconds as text, in the largest unit that gives at least 1."""
+    for unit, name in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")):
+        if value >= unit:
+            return f"{figure(value / unit)} {name}"
+    return f"{figure(value / 1e-9)} ns"
 
 
 def figure(value: float) -> str:
     """Two significant digits, or three from 100 up."""
-    return f"{float(f'{value:.3g}'):,.0f}" if value >= 10 else f"{value:#.2g}".rstrip(".")
+    if value >= 10:
+        rounded = float(f"{value:.3g}")
+        return f"{rounded:,.0f}"
+    return f"{value:#.2g}".rstrip(".")
 
 
 def machine() -> Table:
+    """A table of the processor and the versions that the measurements ran on."""
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "cvxpy", "scs", "clarabel"))
@@ -87,7 +96,8 @@ def machine() -> Table:
 def publish(page: str, name: str, rows: Iterable[Sequence[Any]]) -> None:
     """Print a table, and put it between the page's `<!-- name -->` and `<!-- end -->`."""
     lines = ["| " + " | ".join(map(str, row)) + " |" for row in rows]
-    lines.insert(1, "|" + "---|" * (lines[0].count(" | ") + 1))
+    width = lines[0].count(" | ") + 1
+    lines.insert(1, "|" + "---|" * width)
     print(f"\n{name}", *lines, sep="\n", flush=True)
     head, rest = (DOCS / page).read_text(encoding="utf-8").split(f"<!-- {name} -->")
     text = "\n".join([f"{head}<!-- {name} -->", *lines, rest[rest.index("<!-- end -->") :]])

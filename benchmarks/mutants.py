@@ -14,7 +14,7 @@ import signal
 import sys
 import tomllib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from difflib import unified_diff
 from inspect import CO_OPTIMIZED
 from multiprocessing import get_context
@@ -24,15 +24,24 @@ from traceback import walk_tb
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parent.parent
-SECONDS = {False: 3, True: 40}  # for one case, interpreted and compiled; a mutant that hangs is dead
+# The time allowed for one case. A mutant that hangs is dead.
+INTERPRETED_SECONDS = 3
+COMPILED_SECONDS = 40
+NO_LIMIT = 0
 HANGS = -signal.SIGPROF
 # Compiled code checks no bounds and divides by 0, so these errors of an interpreted kernel decide nothing.
 UNDECIDED = IndexError, ArithmeticError, ValueError
-KERNELS = {"play", *(n for p in ROOT.glob("fast/*.py") for n in re.findall(r"@kernel.*\ndef (\w+)", p.read_text()))}
-FIRST_DRAWS, SMALL = 38, 1000  # an interpreted run has the named cases, and of the first draws those of so many entries
+KERNELS = {"play"}  # the one kernel that has no decorator
+for source in ROOT.glob("fast/*.py"):
+    KERNELS.update(re.findall(r"@kernel.*\ndef (\w+)", source.read_text()))
+# An interpreted run has the named cases, and those of the first draws that have at most SMALL entries.
+FIRST_DRAWS = 38
+SMALL = 1000
 
 
 class Mutant(NamedTuple):
+    """One change to a file of `fast/`: the function or class that holds it, the new line, and the whole new source."""
+
     file: str
     scope: str
     change: str
@@ -40,38 +49,68 @@ class Mutant(NamedTuple):
 
     @property
     def key(self) -> str:
+        """Its name in survivors.toml."""
         return f"{self.scope or self.file}: {self.change}"
+
+
+class Job(NamedTuple):
+    """A mutant, the algorithms to try it on, and whether to search on with compiled code if it survives at first."""
+
+    mutant: Mutant
+    users: list[str]
+    search: bool
+
+
+def _scope(lines: list[str], original: list[str]) -> str:
+    """The top-level function or class that holds the first changed line, or "" if none does."""
+    pairs = enumerate(zip(lines, original, strict=False))
+    first = next((n for n, (new, old) in pairs if new != old), 0)
+    if lines[first][:1] not in ("", " ", "d"):  # neither blank, indented nor a `def`
+        return ""
+    names = re.findall(r"(?m)^(?:def|class) (\w+)", "\n".join(lines[: first + 1]))
+    return names[-1] if names else ""
+
+
+def _change(lines: list[str], original: list[str]) -> str:
+    """The new text of the changed lines, without their comments."""
+    difference = list(unified_diff(original, lines, n=0))[2:]  # the first two lines name the files
+    added = [line[1:] for line in difference if line.startswith("+")]
+    return " ".join(line.split("  #")[0].strip() for line in added)
 
 
 def mutants(path: Path) -> Iterator[Mutant]:
     from mutmut.mutation.file_mutation import create_mutations, deep_replace
 
     masked = re.sub(r"(?m)^( *)@", r"\1#@", path.read_text())  # mutmut passes over decorated functions
+    original = masked.splitlines()
     module, mutations, *_ = create_mutations(path.name, masked)
     for mutation in mutations:
         lines = deep_replace(module, mutation.original_node, mutation.mutated_node).code.splitlines()
-        first = next(
-            (n for n, pair in enumerate(zip(lines, masked.splitlines(), strict=False)) if len(set(pair)) > 1), 0
-        )
-        scopes = (
-            re.findall(r"(?m)^(?:def|class) (\w+)", "\n".join(lines[: first + 1])) if lines[first][:1] in " d" else []
-        )
-        difference = list(unified_diff(masked.splitlines(), lines, n=0))[2:]
-        change = " ".join(line[1:].split("  #")[0].strip() for line in difference if line[0] == "+")
-        yield Mutant(path.name, [*scopes[::-1], ""][0], change, re.sub(r"(?m)^( *)#@", r"\1@", "\n".join(lines)))
+        unmasked = re.sub(r"(?m)^( *)#@", r"\1@", "\n".join(lines))
+        yield Mutant(path.name, _scope(lines, original), _change(lines, original), unmasked)
 
 
-def _in_child(job: object, *args: object) -> int:
-    if not (child := os.fork()):
+def _in_child(job: Callable[..., int], *args: object) -> int:
+    """Call `job` in a new process. Return its result as an exit status, which is 1 if it raises."""
+    child = os.fork()
+    if child == 0:
         try:
-            os._exit(job(*args))  # type: ignore[operator]
+            os._exit(job(*args))
         finally:
             os._exit(1)
-    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    _, wait_status = os.waitpid(child, 0)
+    return os.waitstatus_to_exitcode(wait_status)
 
 
-def _check(folder: Path, names: list[str], compiled: bool) -> int:
-    """In a new process: 0 if the learners of the mutated package pass."""
+def _undecided(outcome: object) -> bool:
+    """Whether this is an error that an interpreted kernel raised, and that a compiled one would not."""
+    if not isinstance(outcome, UNDECIDED):
+        return False
+    return any(frame.f_code.co_name in KERNELS for frame, _ in walk_tb(outcome.__traceback__))
+
+
+def _check(folder: Path, names: list[str], compiled: bool, seconds: float) -> int:
+    """In a new process: 0 if the learners of the mutated package pass, with so many seconds for each case."""
     import importlib
     import warnings
 
@@ -83,20 +122,23 @@ def _check(folder: Path, names: list[str], compiled: bool) -> int:
     from bestexpert.verification.conformance.draws import DEFAULT_DRAWS
 
     warnings.simplefilter("ignore")
-    config.DISABLE_JIT, config.CACHE_DIR = not compiled, str(folder / "cache")
+    config.DISABLE_JIT = not compiled
+    config.CACHE_DIR = str(folder / "cache")
     for name in [name for name in sys.modules if name.startswith("bestexpert.fast")]:
         del sys.modules[name]
     bestexpert.__path__.insert(0, str(folder))
     fast = importlib.import_module("bestexpert.fast")
-    judge, passed = checks._Trial.__call__, list[Any]()
+    judge = checks._Trial.__call__
+    passed: list[Any] = []  # the last outcome that passed, which stands in for a case that is skipped
 
     def trial(self: Any, case: Any, *args: Any) -> Any:
         """The first failure is enough: neither a diagnosis nor a small input is wanted."""
-        signal.setitimer(signal.ITIMER_PROF, SECONDS[compiled])
+        signal.setitimer(signal.ITIMER_PROF, seconds)
         if compiled or not case.name.startswith(checks.SEARCH) or case.losses.size <= SMALL:
-            if checks._failed(outcome := judge(self, case, *args)):
-                frames = walk_tb(outcome.__traceback__) if isinstance(outcome, UNDECIDED) else ()
-                os._exit(compiled or not any(frame.f_code.co_name in KERNELS for frame, _ in frames))
+            outcome = judge(self, case, *args)
+            if checks._failed(outcome):
+                killed = compiled or not _undecided(outcome)
+                os._exit(1 if killed else 0)
             passed[:] = [outcome]
         return passed[0]
 
@@ -109,9 +151,9 @@ def _check(folder: Path, names: list[str], compiled: bool) -> int:
 
 def _users(folder: Path, name: str) -> int:
     """Write down which functions and classes of `fast/` this algorithm enters."""
-    seen, SECONDS[False] = set(), 0  # no limit, in this process
+    seen = set()
     sys.setprofile(lambda frame, *_: seen.add(frame.f_code))
-    _check(folder, [name], False)
+    _check(folder, [name], compiled=False, seconds=NO_LIMIT)
     sys.setprofile(None)
     functions = [code for code in seen if code.co_flags & CO_OPTIMIZED]  # not the bodies of classes
     (folder / name).write_text("\n".join(f"{Path(code.co_filename).name} {code.co_qualname}" for code in functions))
@@ -119,18 +161,25 @@ def _users(folder: Path, name: str) -> int:
 
 
 def _copy(folder: str) -> Path:
+    """Copy `fast/` into this folder, and return the folder."""
     shutil.copytree(ROOT / "fast", Path(folder, "fast"), ignore=shutil.ignore_patterns("__pycache__"))
     return Path(folder)
 
 
-def status(job: tuple[Mutant, list[str], bool]) -> int:
+def status(job: Job) -> int:
     """0 for a survivor. The interpreted run is a part of the defaults, and spares most mutants their compilation."""
-    mutant, users, search = job
     with TemporaryDirectory() as name:
-        ((folder := _copy(name)) / "fast" / mutant.file).write_text(mutant.source)
-        if (interpreted := _in_child(_check, folder, users, False)) not in (0, HANGS):
+        folder = _copy(name)
+        (folder / "fast" / job.mutant.file).write_text(job.mutant.source)
+        interpreted = _in_child(_check, folder, job.users, False, INTERPRETED_SECONDS)
+        if interpreted not in (0, HANGS):
             return interpreted
-        return _in_child(_check, folder, users, True) if search else 0
+        return _in_child(_check, folder, job.users, True, COMPILED_SECONDS) if job.search else 0
+
+
+def _entering(entered: dict[str, str], pattern: str) -> list[str]:
+    """The algorithms whose list from `_users` has a line that begins with this pattern."""
+    return [algorithm for algorithm, text in entered.items() if re.search(f"(?m)^{pattern}", text)]
 
 
 def with_users(files: list[str]) -> Iterator[tuple[Mutant, list[str]]]:
@@ -140,16 +189,38 @@ def with_users(files: list[str]) -> Iterator[tuple[Mutant, list[str]]]:
     from bestexpert.verification import check_learner
 
     with TemporaryDirectory() as name:
-        folder, entered = _copy(name), {}
+        folder = _copy(name)
+        entered = {}
         for algorithm, traits in ALGORITHMS.items():
             check_learner(getattr(fast, traits.class_name), algorithm, draws=12)  # compiles the judges, once
             _in_child(_users, folder, algorithm)
             entered[algorithm] = (folder / algorithm).read_text()
-    paths = [path for path in sorted((ROOT / "fast").glob("*.py")) if path.name not in ("__init__.py", "many.py")]
-    for mutant in (m for path in paths if not files or path.name in files for m in mutants(path)):
-        users = [a for a, text in entered.items() if re.search(rf"(?m)^{mutant.file} {mutant.scope}\b", text)]
-        # Code that only the search reaches is tried on every algorithm that enters its file.
-        yield mutant, users or [a for a, text in entered.items() if re.search(rf"(?m)^{mutant.file} ", text)]
+    for path in sorted((ROOT / "fast").glob("*.py")):
+        if path.name in ("__init__.py", "many.py") or (files and path.name not in files):
+            continue
+        for mutant in mutants(path):
+            users = _entering(entered, rf"{mutant.file} {mutant.scope}\b")
+            # Code that only the search reaches is tried on every algorithm that enters its file.
+            yield mutant, users or _entering(entered, f"{mutant.file} ")
+
+
+def _known_survivors() -> dict[str, str]:
+    """For each key in survivors.toml, the section that lists it."""
+    known = tomllib.loads((ROOT / "benchmarks" / "survivors.toml").read_text())
+    kinds = {}
+    for kind, reasons in known.items():
+        for keys in reasons.values():
+            kinds.update(dict.fromkeys(keys, kind))
+    return kinds
+
+
+def _news(code: int, listed: bool) -> str:
+    """What is worth printing about a mutant with this exit status, if anything is."""
+    if code == HANGS:
+        return "it hangs"
+    if code == 0:
+        return "" if listed else "a new survivor"
+    return "listed, but killed" if listed else ""
 
 
 def main(files: list[str]) -> None:
@@ -157,23 +228,25 @@ def main(files: list[str]) -> None:
 
     from bestexpert.core import ALGORITHMS
 
-    known = tomllib.loads((ROOT / "benchmarks" / "survivors.toml").read_text())
-    kinds = {line: kind for kind, reasons in known.items() for lines in reasons.values() for line in lines}
-    jobs = [(mutant, users, mutant.key not in kinds) for mutant, users in with_users(files)]
+    kinds = _known_survivors()
+    jobs = [Job(mutant, users, mutant.key not in kinds) for mutant, users in with_users(files)]
     random.Random(0).shuffle(jobs)  # so that the first of them are a fair sample
-    every, jobs = len(jobs), jobs[: int(os.environ.get("MUTANTS", len(jobs)))]
+    every = len(jobs)
+    jobs = jobs[: int(os.environ.get("MUTANTS", len(jobs)))]
     counts = Counter[str]()
     with get_context("fork").Pool() as pool:
         unchanged = Mutant("steps.py", "", "", (ROOT / "fast" / "steps.py").read_text())
-        found = pool.map(status, [(unchanged, [algorithm], True) for algorithm in ALGORITHMS], 1)
-        if failed := {algorithm: code for algorithm, code in zip(ALGORITHMS, found, strict=True) if code}:
+        found = pool.map(status, [Job(unchanged, [algorithm], search=True) for algorithm in ALGORITHMS], 1)
+        failed = {algorithm: code for algorithm, code in zip(ALGORITHMS, found, strict=True) if code}
+        if failed:
             sys.exit(f"the unchanged code does not pass, so a kill would mean nothing; exit statuses: {failed}")
-        for (mutant, *_), code in zip(jobs, pool.imap(status, jobs), strict=True):
-            alive = not code
-            counts[kinds.get(mutant.key, "unread") if alive else "killed"] += 1
-            if alive != (mutant.key in kinds) or code == HANGS:
-                news = "a new survivor" if alive else "it hangs" if code == HANGS else "listed, but killed"
-                print(f"{counts.total()} of {len(jobs)}, {news}: {mutant.key}", flush=True)
+        for job, code in zip(jobs, pool.imap(status, jobs), strict=True):
+            key = job.mutant.key
+            kind = kinds.get(key, "unread") if code == 0 else "killed"
+            counts[kind] += 1
+            news = _news(code, listed=key in kinds)
+            if news:
+                print(f"{counts.total()} of {len(jobs)}, {news}: {key}", flush=True)
     changing = len(jobs) - counts["same"]
     row = [
         f"{len(jobs):,} of {every:,}",

@@ -25,9 +25,10 @@ TABLES = {
 }
 
 if __name__ == "__main__":
-    if set(sys.argv[1:]) - set(TABLES):
+    names = sys.argv[1:] or list(TABLES)
+    if any(name not in TABLES for name in names):
         sys.exit(f"the tables are: {', '.join(TABLES)}")
     with threadpool_limits(1):  # for the baselines and the learners alike
-        for name in sys.argv[1:] or TABLES:
+        for name in names:
             page, measure = TABLES[name]
             publish(page, name, measure())

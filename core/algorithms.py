@@ -1,4 +1,4 @@
-"""One record an algorithm: its names, its arguments and its traits. Other code asks the record."""
+"""A record for each algorithm, with its names, arguments and traits. Other code reads the traits, not the name."""
 
 from dataclasses import dataclass
 
@@ -31,23 +31,25 @@ class Algorithm:
 
     @property
     def floored(self) -> bool:
+        """Whether the weights have a fixed floor, which is S/(TK) or alpha."""
         return self.clipped or self.projects
 
 
+_PROD_MAX_ETA = 0.5  # the paper's analysis of Prod needs |eta loss| <= 1/2
 _CLIPPED = ("horizon", "segments")
 ALGORITHMS = {
     "hedge": Algorithm("Hedge", ("eta",)),
-    "prod": Algorithm("Prod", ("eta",), 0.5, prod=True),
+    "prod": Algorithm("Prod", ("eta",), _PROD_MAX_ETA, prod=True),
     "optimistic-hedge": Algorithm("OptimisticHedge", ("eta",), optimistic=True),
     "fixed-share": Algorithm("FixedShare", ("eta", "alpha"), shares=True),
     "projection-update": Algorithm("ProjectionUpdate", ("eta", "alpha"), projects=True),
     "clipped-omd": Algorithm("ClippedOMD", (*_CLIPPED, "eta")),
-    "pcs": Algorithm("PCS", (*_CLIPPED, "eta"), 0.5, prod=True),
+    "pcs": Algorithm("PCS", (*_CLIPPED, "eta"), _PROD_MAX_ETA, prod=True),
     "ocs": Algorithm("OCS", (*_CLIPPED, "eta"), optimistic=True),
     "ocs+": Algorithm("OCSPlus", _CLIPPED, optimistic=True, doubling=True),
     "adahedge": Algorithm("AdaHedge", (), adaptive=True),
     "autoclip": Algorithm("AutoClip", (), adaptive=True, blocks=True),
-    "pcsp": Algorithm("PCSP", (*_CLIPPED, "eta"), 0.5, matrix=True, prod=True),
+    "pcsp": Algorithm("PCSP", (*_CLIPPED, "eta"), _PROD_MAX_ETA, matrix=True, prod=True),
     "ocsp": Algorithm("OCSP", (*_CLIPPED, "eta"), matrix=True, optimistic=True),
     "ocsp+": Algorithm("OCSPPlus", _CLIPPED, matrix=True, optimistic=True, doubling=True),
     "autoclipp": Algorithm("AutoClipP", (), matrix=True, adaptive=True, blocks=True),

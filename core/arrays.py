@@ -14,6 +14,8 @@ Array: TypeAlias = NDArray[np.float64]
 
 # Half a megabyte of float64: a block and its temporaries stay in cache.
 BLOCK_ENTRIES = 1 << 16
+ENTRY_BYTES = 8  # of a float64
+_LINE = 8  # float64 entries in a cache line
 
 
 class LazyRows(ABC):
@@ -34,20 +36,29 @@ Rows: TypeAlias = NDArray[Any] | LazyRows
 
 
 class Mapped(LazyRows):
-    """A function of each row of a table, after any `head`."""
+    """A table with `function` applied to each row. If `head` is given, it comes first, as an extra row."""
 
     def __init__(self, rows: Rows, function: Callable[[Array], Array] = np.positive, head: Array | None = None) -> None:
-        self.rows, self.function, self.head = rows, function, head
+        self.rows = rows
+        self.function = function
+        self.head = head
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (self.rows.shape[0] + (self.head is not None), *self.rows.shape[1:])
+        return (self.rows.shape[0] + self._head_rows, *self.rows.shape[1:])
+
+    @property
+    def _head_rows(self) -> int:
+        return 0 if self.head is None else 1
 
     def __getitem__(self, rows: slice, /) -> Array:
-        (start, stop, _), shift = rows.indices(self.shape[0]), self.head is not None
+        start, stop, _ = rows.indices(self.shape[0])
+        inner = slice(max(start - self._head_rows, 0), max(stop - self._head_rows, 0))
         with np.errstate(all="ignore"):
-            block = self.function(np.asarray(self.rows[max(start - shift, 0) : max(stop - shift, 0)], np.float64))
-        return np.concatenate([[self.head], block]) if shift and start == 0 < stop else block
+            block = self.function(np.asarray(self.rows[inner], np.float64))
+        if self.head is not None and start == 0 and stop > 0:
+            return np.concatenate([[self.head], block])
+        return block
 
 
 def real_array(values: object, name: str) -> NDArray[Any]:
@@ -58,7 +69,7 @@ def real_array(values: object, name: str) -> NDArray[Any]:
         array = np.asarray(values)
     except ValueError as error:
         raise InputError(f"{name}: {_ragged(values)}") from error
-    if array.dtype.kind in "fiub":
+    if array.dtype.kind in "fiub":  # floats, integers with or without a sign, and booleans
         return array
     for place, value in np.ndenumerate(np.asarray(values, dtype=object)):
         if not isinstance(value, int | float | np.integer | np.floating | np.bool_):
@@ -69,6 +80,7 @@ def real_array(values: object, name: str) -> NDArray[Any]:
 
 
 def _ragged(rows: Any) -> str:
+    """Say where rows of unequal lengths first differ."""
     sizes = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
     for t, size in enumerate(sizes):
         if size != sizes[0]:
@@ -84,5 +96,6 @@ def blocks(shape: tuple[int, ...], entries: int = BLOCK_ENTRIES) -> Iterator[sli
 
 def aligned(rows: int, width: int, make: Callable[[int], Array] = np.zeros) -> Array:
     """A table that begins on a cache line. A compiled loop writes it faster."""
-    buffer = make(rows * width + 8)
-    return buffer[-buffer.ctypes.data // 8 % 8 :][: rows * width].reshape(rows, width)
+    buffer = make(rows * width + _LINE)
+    start = -buffer.ctypes.data // ENTRY_BYTES % _LINE
+    return buffer[start : start + rows * width].reshape(rows, width)

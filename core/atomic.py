@@ -12,20 +12,23 @@ from typing import BinaryIO, TypeAlias
 from .errors import InputError
 
 Name: TypeAlias = str | os.PathLike[str]
-_MOST_LINKS = 40
+_MOST_LINKS = 40  # as many symbolic links as Linux follows
+_STDOUT = 1
+_STDERR = 2
 
 
 def descriptor(name: Name) -> int | None:
     """The open stream that this name stands for: "-", /dev/stdout, /dev/fd/3, or the file that output goes to."""
     if name == "-":
-        return 1
-    path, streams = Path(name).absolute(), os.path.realpath("/dev/fd")
-    with suppress(OSError):  # the links end
+        return _STDOUT
+    path = Path(name).absolute()
+    streams = os.path.realpath("/dev/fd")
+    with suppress(OSError):  # `readlink` raises it at the first path that is no link
         for _ in range(_MOST_LINKS):
             if path.name.isdigit() and os.path.realpath(path.parent) == streams:
                 return int(path.name)
             path = path.parent / path.readlink()
-    for number in (1, 2):
+    for number in (_STDOUT, _STDERR):
         with suppress(OSError):
             if stat.S_ISREG(os.stat(name).st_mode) and os.path.samestat(os.stat(name), os.fstat(number)):
                 return number
@@ -34,10 +37,11 @@ def descriptor(name: Name) -> int | None:
 
 @contextmanager
 def _replacing(path: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
+    """A draft beside `path`, which takes its place if no error is raised. `old` is the status of the present file."""
     draft = path.with_name(f".bestexpert-{secrets.token_hex(6)}.tmp")
+    mode = 0o600 if old else 0o666  # until it has the old file's owner and mode, a draft is private
     try:
-        # Until it has the old file's owner and mode, a draft is private.
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -56,7 +60,8 @@ def _replacing(path: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
 def atomic(name: Name) -> Iterator[BinaryIO]:
     """A file that replaces `name` only once it is complete and on disk. "-" is standard output."""
     try:
-        if (number := descriptor(name)) is not None:
+        number = descriptor(name)
+        if number is not None:
             sys.stdout.flush()
             if name == "-":
                 yield sys.stdout.buffer
@@ -68,9 +73,12 @@ def atomic(name: Name) -> Iterator[BinaryIO]:
         old = None
         with suppress(FileNotFoundError):
             old = os.stat(name)
-        device = old and not stat.S_ISREG(old.st_mode)  # or a pipe: it cannot be replaced
-        with open(name, "wb") if device else _replacing(Path(os.path.realpath(name)), old) as stream:
-            yield stream
+        if old and not stat.S_ISREG(old.st_mode):  # a device or a pipe cannot be replaced
+            with open(name, "wb") as stream:
+                yield stream
+        else:
+            with _replacing(Path(os.path.realpath(name)), old) as draft:
+                yield draft
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -16,9 +16,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 @cache
 def _digest(folder: Path) -> str:
-    """Of this folder's sources, and those of `fast/` and of a `screen/` beside it, whose kernels others call."""
+    """A hash of the sources that a kernel in this folder may call: its own, `fast/`, and a `screen/` beside it."""
     folders = folder, folder.parent / "screen", Path(__file__).parent.parent / "fast"
-    sources = [Path(__file__), *(path for each in folders for path in sorted(each.glob("*.py")))]
+    sources = [Path(__file__)]
+    for each in folders:
+        sources += sorted(each.glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
@@ -52,7 +54,8 @@ def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[F], F]:
         # Numba checks only the kernel's own file, and would go on running an edited callee's old code.
         # The cache file is named after the function, so the name carries a digest of the whole folder.
         # A closure's name also carries what it was built around.
-        for held in [function, *(cell.cell_contents for cell in function.__closure__ or ())]:
+        enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+        for held in [function, *enclosed]:
             mark = f"{held.__name__}_{_digest(Path(held.__code__.co_filename).parent)}" if callable(held) else held
             function.__qualname__ += f"_{mark}"
         options = {

@@ -1,4 +1,4 @@
-"""What a learner looks like from outside: its four constructor forms, its three methods, its `Trace`."""
+"""What a learner looks like from outside: its five constructor forms, its three methods, its `Trace`."""
 
 import copy
 import warnings
@@ -16,7 +16,7 @@ from .losses import initial_weights, many_rounds, one_round
 from .setting import Setting
 
 PICKLE_FORMAT = 2
-# By the number of axes. At these sizes a learner needs some tens of gigabytes.
+# The largest K, by the number of axes of a loss. At these sizes a learner needs some tens of gigabytes.
 MAX_SIZE = {1: 10**9, 2: 10_000}
 
 
@@ -44,7 +44,7 @@ class Learner(ABC):
     rounds: int
 
     def __init_subclass__(cls) -> None:
-        """A class with the name of a record is that algorithm, unless it says or inherits otherwise."""
+        """Set `algorithm` from the name of the class, unless the class states or inherits one."""
         for name, traits in ALGORITHMS.items():
             if traits.class_name == cls.__name__ and not hasattr(cls, "algorithm"):
                 cls.algorithm = name
@@ -55,7 +55,9 @@ class Learner(ABC):
 
     def update(self, loss: ArrayLike) -> float:
         """Suffer `loss` with this round's weights, and move on one round."""
-        return float(self._run(one_round(loss, self.setting.shape, self.rounds), False, "loss").suffered[0])
+        losses = one_round(loss, self.setting.shape, self.rounds)
+        trace = self._run(losses, keep_weights=False, name="loss")
+        return float(trace.suffered[0])
 
     def run(self, losses: ArrayLike, keep_weights: bool = True) -> Trace:
         """Play one round for each row of `losses`, going on from the present state."""
@@ -70,6 +72,7 @@ class Learner(ABC):
         """Check the losses' values and fill `trace`. Replace the state, never write into it: errors restore it."""
 
     def _setup(self, K: int, initial: ArrayLike | None, **keywords: float) -> None:
+        """Check the constructor's arguments, and set the state of round 1."""
         self.setting = Setting.of(self.algorithm, K, **keywords)
         self.rounds = 0
         self._check_size()
@@ -77,10 +80,12 @@ class Learner(ABC):
 
     def _check_size(self) -> None:
         """Refuse a setting that is too large, before anything is allocated."""
-        if self.setting.experts > (limit := MAX_SIZE[len(self.setting.shape)]):
+        limit = MAX_SIZE[len(self.setting.shape)]
+        if self.setting.experts > limit:
             raise TooLargeError(f"K = {self.setting.experts:,} is past the limit of K = {limit:,} for {self.algorithm}")
 
     def _run(self, losses: Rows, keep_weights: bool, name: str) -> Trace:
+        """Play every round, or none if there is an error. `name` is what an error calls the losses."""
         T = losses.shape[0]
         trace = Trace(np.empty((T, *self.setting.shape)) if keep_weights else None, np.empty(T))
         before = dict(vars(self))
@@ -112,25 +117,35 @@ class Learner(ABC):
 
 
 class WithNothing(Learner):
+    """The constructor of a learner that needs only the number of experts."""
+
     def __init__(self, K: int, *, initial: ArrayLike | None = None) -> None:
         self._setup(K, initial)
 
 
 class WithRate(Learner):
+    """The constructor of a learner with a learning rate."""
+
     def __init__(self, K: int, *, eta: float, initial: ArrayLike | None = None) -> None:
         self._setup(K, initial, eta=eta)
 
 
 class WithShare(Learner):
+    """The constructor of a learner with a learning rate, and a share or floor `alpha`."""
+
     def __init__(self, K: int, *, eta: float, alpha: float, initial: ArrayLike | None = None) -> None:
         self._setup(K, initial, eta=eta, alpha=alpha)
 
 
 class WithFloor(Learner):
+    """The constructor of a learner that has the floor S/(TK) and finds its own rate."""
+
     def __init__(self, K: int, *, horizon: int, segments: int, initial: ArrayLike | None = None) -> None:
         self._setup(K, initial, horizon=horizon, segments=segments)
 
 
 class WithFloorAndRate(Learner):
+    """The constructor of a learner with the floor S/(TK) and a learning rate."""
+
     def __init__(self, K: int, *, horizon: int, segments: int, eta: float, initial: ArrayLike | None = None) -> None:
         self._setup(K, initial, horizon=horizon, segments=segments, eta=eta)

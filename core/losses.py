@@ -24,7 +24,8 @@ class RankOne(LazyRows):
     """
 
     def __init__(self, vectors: ArrayLike, scale: float = 1.0) -> None:
-        self.vectors, self.scale = real_array(vectors, "vectors"), real_number(scale, "scale")
+        self.vectors = real_array(vectors, "vectors")
+        self.scale = real_number(scale, "scale")
         if self.vectors.ndim not in (1, 2):
             raise InputError(f"vectors must have shape (K,) or (T, K), not {self.vectors.shape}")
 
@@ -81,32 +82,34 @@ def checked(rows: NDArray[Any], played: int = 0, name: str = "losses", bounded: 
         return np.ascontiguousarray(rows)  # in one pass: only floats in [0, 1] have such bits
     low, high = (0, 1) if bounded else (-LARGEST_LOSS, LARGEST_LOSS)
     if rows.size and not low <= float(rows.min()) <= float(rows.max()) <= high:
-        t, i = np.argwhere(~((rows.astype(float) >= low) & (rows.astype(float) <= high)))[0]
+        values = rows.astype(float)
+        inside = (values >= low) & (values <= high)
+        t, i = np.argwhere(~inside)[0]
         cause = f"is outside [{low:g}, {high:g}]" if np.isfinite(rows[t, i]) else "is not a finite number"
         raise InputError(f"{name}, round {played + t + 1}, expert {i + 1}: {rows[t, i]} {cause}")
     return np.ascontiguousarray(rows, dtype=np.float64)
 
 
 def check_all(table: Rows, bounded: bool = True) -> None:
+    """Check every loss of a table, a block at a time."""
     for rows in blocks(table.shape):
         checked(table[rows], rows.start, bounded=bounded)
 
 
 def bounded(rows: Array) -> bool:
     """Whether these valid losses are in the paper's range."""
-    return bool(
-        rows.min() >= 0 and rows.max() <= 1
-        if rows.ndim == 2
-        else np.abs(np.linalg.eigvalsh(rows)).max() <= 1 + ROUNDING
-    )
+    if rows.ndim == 2:
+        return bool(rows.min() >= 0 and rows.max() <= 1)
+    return bool(np.abs(np.linalg.eigvalsh(rows)).max() <= 1 + ROUNDING)
 
 
 def _rounding(array: NDArray[Any]) -> float:
+    """The error that counts as rounding for this array's type."""
     return SINGLE_ROUNDING if array.dtype == np.float32 else ROUNDING
 
 
 def _excess(norms: Array) -> Array:
-    """What to divide by to take single-precision rounding out of a norm, leaving valid float64 input."""
+    """Each norm that exceeds 1 only by single-precision rounding, and 1 for the rest. Dividing by it mends a loss."""
     return np.where((norms > 1) & (norms <= 1 + SINGLE_ROUNDING), norms, 1)
 
 
@@ -121,7 +124,9 @@ def symmetric(rows: NDArray[Any], played: int, name: str, bounded: bool = True) 
     if not np.array_equal(Z, Z.mT):
         gap = np.abs(Z - Z.mT)
         size = 1 if bounded else np.abs(Z).max(axis=(1, 2), keepdims=True)
-        for t, i, j in np.argwhere(gap > _rounding(rows) * size)[:1]:
+        asymmetric = gap > _rounding(rows) * size
+        if asymmetric.any():
+            t, i, j = np.argwhere(asymmetric)[0]
             raise InputError(
                 f"{name}, round {played + t + 1}: the matrix is not symmetric; entries ({i + 1}, {j + 1}) "
                 f"and ({j + 1}, {i + 1}) differ by {gap[t, i, j]:.3g}"
@@ -133,6 +138,7 @@ def symmetric(rows: NDArray[Any], played: int, name: str, bounded: bool = True) 
 
 
 def check_norms(Z: Array, played: int, name: str) -> None:
+    """Refuse a matrix loss whose spectral norm is above 1."""
     # I - Z and I + Z are positive definite if and only if the norm is below 1; Cholesky is the cheap test.
     edge = (1 + ROUNDING) * np.eye(Z.shape[-1])
     try:
@@ -143,8 +149,11 @@ def check_norms(Z: Array, played: int, name: str) -> None:
 
 
 def check_spectra(eigenvalues: NDArray[Any], played: int, name: str) -> None:
+    """The same check as `check_norms`, given a row of eigenvalues for each round."""
     norms = np.abs(eigenvalues).max(axis=1)
-    for t in np.flatnonzero(~(norms <= 1 + ROUNDING))[:1]:
+    allowed = norms <= 1 + ROUNDING  # false for NaN too
+    if not allowed.all():
+        t = np.flatnonzero(~allowed)[0]
         raise InputError(f"{name}, round {played + t + 1}: the spectral norm is {norms[t]:.12g}, above 1")
 
 
@@ -156,8 +165,10 @@ def initial_weights(setting: Setting, initial: ArrayLike | None) -> Array:
     given = real_array(initial, "initial")
     if given.shape != setting.shape:
         raise InputError(f"initial must have shape {setting.shape}, not {given.shape}")
-    w, slack = given.astype(np.float64), _rounding(given)
-    for place in np.argwhere(~np.isfinite(w))[:1]:
+    w = given.astype(np.float64)
+    slack = _rounding(given)
+    if not np.isfinite(w).all():
+        place = np.argwhere(~np.isfinite(w))[0]
         raise InputError(f"initial, expert {place[0] + 1}: {w[tuple(place)]} is not a finite number")
     if np.abs(w - w.T).max() > slack:
         raise InputError(f"initial is not symmetric: it differs from its transpose by {np.abs(w - w.T).max():.3g}")
@@ -165,13 +176,22 @@ def initial_weights(setting: Setting, initial: ArrayLike | None) -> Array:
     shares = np.linalg.eigvalsh(w) if setting.matrix else w
     if abs(shares.sum() - 1) > slack:
         raise InputError(f"initial must {'have trace' if setting.matrix else 'sum to'} 1, not {shares.sum():.12g}")
+    _check_least_share(setting, shares, slack)
+    return np.asarray(w / shares.sum())
+
+
+def _check_least_share(setting: Setting, shares: NDArray[Any], slack: float) -> None:
+    """Refuse first weights, or eigenvalues, that are below the floor by more than rounding explains."""
     least = max(setting.floor, SMALLEST_WEIGHT)
-    # An eigenvalue is known to an absolute error, a weight to a relative one.
-    short = min(least / 2, K * np.finfo(float).eps if slack == ROUNDING else slack) if setting.matrix else 0
-    for i in np.flatnonzero(shares < least * (1 - slack) - short)[:1]:
+    allowed = least * (1 - slack)
+    if setting.matrix:  # an eigenvalue is known to an absolute error, a weight to a relative one
+        error = setting.experts * float(np.finfo(float).eps) if slack == ROUNDING else slack
+        allowed -= min(least / 2, error)
+    too_small = np.flatnonzero(shares < allowed)
+    if too_small.size:
+        i = too_small[0]
         place = "least eigenvalue" if setting.matrix else f"expert {i + 1}"
         raise InputError(f"initial, {place}: {shares[i]:.6g} is below the least weight allowed, {least:.6g}")
-    return np.asarray(w / shares.sum())
 
 
 def loss_table(losses: object) -> Rows:

@@ -49,13 +49,15 @@ class Setting:
         """Check the arguments, and raise `InputError` for the first that is missing, extra or wrong."""
         spec = algorithm_named(algorithm)
         K = whole_number(K, "K")
-        for name in sorted(set(keywords) ^ set(spec.keywords)):
+        missing_or_extra = set(keywords) ^ set(spec.keywords)
+        if missing_or_extra:
+            name = min(missing_or_extra)
             verb = "does not take" if name in keywords else "needs"
             raise InputError(f"{algorithm} {verb} {name}; its arguments are {', '.join(spec.keywords) or 'none'}")
-        values: dict[str, Any] = {
-            name: (real_number if name in ("eta", "alpha") else whole_number)(value, name)
-            for name, value in keywords.items()
-        }
+        values: dict[str, Any] = {}
+        for name, value in keywords.items():
+            check = real_number if name in ("eta", "alpha") else whole_number
+            values[name] = check(value, name)
         setting = cls(algorithm, K, **values)
         if setting.segments > setting.horizon:
             raise InputError(
@@ -83,7 +85,7 @@ class Setting:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one round's loss and of one round's weights."""
-        return (self.experts,) * (2 if self.matrix else 1)
+        return (self.experts, self.experts) if self.matrix else (self.experts,)
 
     @property
     def floor(self) -> float:
@@ -100,4 +102,6 @@ class Setting:
     def learner(self, maker: Any, initial: object = None) -> Any:
         """A new learner from a factory, or from the class of this name in `fast` or `reference`."""
         factory = maker if callable(maker) else getattr(maker, self.traits.class_name)
-        return factory(self.experts, **self.keywords, **({} if initial is None else {"initial": initial}))
+        if initial is None:  # a user's factory need not take `initial`
+            return factory(self.experts, **self.keywords)
+        return factory(self.experts, **self.keywords, initial=initial)

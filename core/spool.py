@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, LazyRows
+from .arrays import ENTRY_BYTES, Array, LazyRows
 from .errors import TooLargeError
 
 MOST_IN_MEMORY = 1 << 23  # entries
 
 
 class Spool(LazyRows):
+    """A table of float64 in a temporary file, which goes when the table does. It is pickled as a plain array."""
+
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape, self._width = shape, math.prod(shape[1:])
+        self._shape = shape
+        self._width = math.prod(shape[1:])
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
@@ -25,7 +28,7 @@ class Spool(LazyRows):
 
     def __setitem__(self, rows: slice, block: Array) -> None:
         try:
-            self._file.seek(8 * self._width * rows.start)
+            self._file.seek(ENTRY_BYTES * self._width * rows.start)
             self._file.write(np.ascontiguousarray(block).data)
             self._file.flush()
         except OSError as error:
@@ -36,7 +39,7 @@ class Spool(LazyRows):
     def __getitem__(self, rows: slice, /) -> Array:
         start, stop, _ = rows.indices(self._shape[0])
         block = np.empty((max(stop - start, 0), *self._shape[1:]))
-        self._file.seek(8 * self._width * start)
+        self._file.seek(ENTRY_BYTES * self._width * start)
         self._file.readinto(block.reshape(-1).data)
         return block
 
@@ -49,8 +52,10 @@ class Spool(LazyRows):
 
 
 def table(shape: tuple[int, ...]) -> Array | Spool:
+    """An empty table: an array if it is small enough for memory, and otherwise a `Spool`."""
     return np.empty(shape) if math.prod(shape) <= MOST_IN_MEMORY else Spool(shape)
 
 
 def as_array(rows: Any) -> Any:
+    """A `Spool` as an array that is mapped from its file, and anything else unchanged."""
     return rows.mapped() if isinstance(rows, Spool) else rows

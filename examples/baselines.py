@@ -22,51 +22,91 @@ LIFE = 64
 
 def ada_normal_hedge(losses: Array, life: int = LIFE) -> Array:
     """The copies born in round s have a prior proportional to 1/s^2."""
-    return np.asarray(_play(losses, ends(len(losses), life), True))
+    return np.asarray(_play_normal(losses, ends(len(losses), life)))
 
 
 def adapt_ml_prod(losses: Array, life: int = LIFE) -> Array:
     """The prior is uniform over the N = KT copies, and a copy's rate is min(1/2, sqrt(log N / (1 + sum r^2)))."""
-    return np.asarray(_play(losses, ends(len(losses), life), False))
+    return np.asarray(_play_prod(losses, ends(len(losses), life)))
 
 
 def ends(rounds: int, life: int) -> NDArray[np.int64]:
     """The copy born at index s is awake for the losses [s : ends[s]]."""
     born = np.arange(1, rounds + 1, dtype=np.int64)
-    return np.minimum(born - 1 + life * (born & -born), rounds)
+    power_of_two = born & -born  # the largest that divides it
+    return np.minimum(born - 1 + life * power_of_two, rounds)
 
 
 @njit  # type: ignore[untyped-decorator]
-def _play(losses: Array, end: NDArray[np.int64], normal: bool) -> Array:
-    """A copy is (a, b): (sum r, sum |r|) if `normal`, else (log weight, sum r^2), where r is its regret in a round."""
+def _regrets(w: Array, losses: Array, t: int) -> Array:
+    """Make w sum to 1, and return its regret against each expert in round t."""
+    total = 0.0
+    for i in range(len(w)):
+        total += w[i]
+    mean = 0.0
+    for i in range(len(w)):
+        w[i] /= total
+        mean += w[i] * losses[t, i]
+    regrets = np.empty(len(w))
+    for i in range(len(w)):
+        r = mean - losses[t, i]
+        regrets[i] = r
+    return regrets
+
+
+@njit  # type: ignore[untyped-decorator]
+def _awake_after(t: int, before: list[int], end: NDArray[np.int64]) -> list[int]:
+    """The copies that are awake after round t: those that have not ended, and one that is born."""
+    awake = [s for s in before if end[s] > t + 1]
+    awake.append(t + 1)
+    return awake
+
+
+@njit  # type: ignore[untyped-decorator]
+def _play_normal(losses: Array, end: NDArray[np.int64]) -> Array:
+    """Entry [s, i] belongs to the copy of expert i that was born at index s, and r is its regret in a round."""
     T, K = losses.shape
-    log_n, weights, awake = math.log(K * T), np.zeros((T, K)), [0]
-    a, b = np.full((T, K), 0.0 if normal else -log_n), np.zeros((T, K))
-    rate = np.full((T, K), min(0.5, math.sqrt(log_n)))
+    weights = np.zeros((T, K))
+    regret = np.zeros((T, K))  # the sum of r
+    size = np.zeros((T, K))  # the sum of |r|
+    awake = [0]
     for t in range(T):
-        w, total, mean = weights[t], 0.0, 0.0
+        w = weights[t]
         for s in awake:
             for i in range(K):
-                if not normal:
-                    w[i] += rate[s, i] * math.exp(a[s, i])
-                elif a[s, i] > -1:  # otherwise both potentials are 1
-                    up, down, scale = a[s, i] + 1, max(a[s, i] - 1, 0.0), 3 * (b[s, i] + 1)
+                if regret[s, i] > -1:  # otherwise both potentials are 1
+                    up = regret[s, i] + 1
+                    down = max(regret[s, i] - 1, 0.0)
+                    scale = 3 * (size[s, i] + 1)
                     w[i] += (math.exp(up**2 / scale) - math.exp(down**2 / scale)) / (s + 1) ** 2
-        for i in range(K):
-            total += w[i]
-        for i in range(K):
-            w[i] /= total
-            mean += w[i] * losses[t, i]
+        for i, r in enumerate(_regrets(w, losses, t)):
+            for s in awake:
+                regret[s, i] += r
+                size[s, i] += abs(r)
+        awake = _awake_after(t, awake, end)
+    return weights
+
+
+@njit  # type: ignore[untyped-decorator]
+def _play_prod(losses: Array, end: NDArray[np.int64]) -> Array:
+    """The entries and r are as in `_play_normal`."""
+    T, K = losses.shape
+    log_n = math.log(K * T)
+    weights = np.zeros((T, K))
+    log_weight = np.full((T, K), -log_n)
+    squares = np.zeros((T, K))  # the sum of r^2
+    rate = np.full((T, K), min(0.5, math.sqrt(log_n)))
+    awake = [0]
+    for t in range(T):
+        w = weights[t]
         for s in awake:
             for i in range(K):
-                r = mean - losses[t, i]
-                if normal:
-                    a[s, i] += r
-                    b[s, i] += abs(r)
-                else:
-                    b[s, i] += r * r
-                    old, rate[s, i] = rate[s, i], min(0.5, math.sqrt(log_n / (1 + b[s, i])))
-                    a[s, i] = (a[s, i] + math.log(1 + old * r)) * rate[s, i] / old
-        awake = [s for s in awake if end[s] > t + 1]
-        awake.append(t + 1)
+                w[i] += rate[s, i] * math.exp(log_weight[s, i])
+        for i, r in enumerate(_regrets(w, losses, t)):
+            for s in awake:
+                squares[s, i] += r * r
+                old = rate[s, i]
+                rate[s, i] = min(0.5, math.sqrt(log_n / (1 + squares[s, i])))
+                log_weight[s, i] = (log_weight[s, i] + math.log(1 + old * r)) * rate[s, i] / old
+        awake = _awake_after(t, awake, end)
     return weights

@@ -10,6 +10,7 @@ import math
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,7 +22,10 @@ from bestexpert.verification import best_sequence, environments, tuned_rate
 sys.path.insert(0, str(Path(__file__).parent))  # `runpy.run_path` does not add the script's folder
 import baselines
 
-T, K, S = 10_000, 10, 5
+T = 10_000
+K = 10
+S = 5
+STATED, TUNED = range(2)  # the columns of `regrets`
 GRID = 2.0 ** np.arange(-8, 9)
 SHARES = (S - 1) / T * 10.0 ** np.arange(-8, 4)
 WORLDS: dict[str, Callable[[int], np.ndarray]] = {
@@ -48,37 +52,65 @@ RIVALS: dict[str, Callable[[np.ndarray], float]] = {  # each gives its total los
 }
 
 
+class Marks(NamedTuple):
+    """One kind of mark in the picture: which entries of `regrets` it shows, and how far it stands off its row."""
+
+    label: str
+    marker: str
+    rows: np.ndarray
+    column: int
+    offset: float
+
+
 def total(learner: Learner, losses: np.ndarray) -> float:
     return float(learner.run(losses, keep_weights=False).suffered.sum())
 
 
 def regrets(losses: np.ndarray) -> list[list[float]]:
     """For each learner: its regret at the theorem's rate, and at the grid's best. Then each rival's, twice."""
-    best, omd = best_sequence(losses, S).loss, tuned_rate("clipped-omd", losses, S)
+    best = best_sequence(losses, S).loss
+    omd = tuned_rate("clipped-omd", losses, S)
     # Hedge's is the static rate. Fixed share's bound has the form of Theorem 1's, so it gets that rate.
-    rates = [math.sqrt(math.log(K) / T), omd, omd, tuned_rate("pcs", losses, S), tuned_rate("ocs", losses, S), 1.0]
+    rates = {
+        "Hedge": math.sqrt(math.log(K) / T),
+        "FixedShare": omd,
+        "ClippedOMD": omd,
+        "PCS": tuned_rate("pcs", losses, S),
+        "OCS": tuned_rate("ocs", losses, S),
+        "OCSPlus": 1.0,  # it ignores the rate
+    }
     found = []
-    for build, rate in zip(LEARNERS.values(), rates, strict=True):
-        totals = [total(build(eta), losses) - best for eta in (rate, *GRID)]
-        found.append([totals[0], min(totals)])
-    return found + [[rival(losses) - best] * 2 for rival in RIVALS.values()]
+    for name, build in LEARNERS.items():
+        stated = total(build(rates[name]), losses) - best
+        on_grid = [total(build(eta), losses) - best for eta in GRID]
+        found.append([stated, min(stated, *on_grid)])
+    for rival in RIVALS.values():
+        regret = rival(losses) - best
+        found.append([regret, regret])
+    return found
 
 
 def main(picture: str, seeds: int) -> None:
-    figure, names, n = Figure(figsize=(11, 4.6), layout="constrained"), [*LEARNERS, *RIVALS], len(LEARNERS)
-    marks = [  # label, marker, rows, which of the two figures, offset
-        ("the theorem's rate", "o", np.arange(n), 0, -0.15),
-        ("tuned in hindsight", "s", np.array([*range(n), names.index("Tuned share")]), 1, 0.15),
-        ("no rate to choose", "D", np.array([names.index(name) for name in RIVALS if name != "Tuned share"]), 0, 0),
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    names = [*LEARNERS, *RIVALS]
+    n = len(LEARNERS)
+    tuned = np.array([*range(n), names.index("Tuned share")])
+    rateless = np.array([names.index(name) for name in RIVALS if name != "Tuned share"])
+    marks = [
+        Marks("the theorem's rate", "o", np.arange(n), STATED, offset=-0.15),
+        Marks("tuned in hindsight", "s", tuned, TUNED, offset=0.15),
+        Marks("no rate to choose", "D", rateless, STATED, offset=0),
     ]
     print("| Environment | " + " | ".join(names) + " |\n|" + "---|" * (len(names) + 1))
     for axes, (name, world) in zip(figure.subplots(1, len(WORLDS), sharey=True), WORLDS.items(), strict=True):
         low, median, high = np.percentile([regrets(world(seed)) for seed in range(seeds)], [10, 50, 90], axis=0)
-        cells = [f"{a:z.0f} ({b:z.0f})" for a, b in median[:n]] + [f"{a:z.0f}" for a in median[n:, 0]]
+        cells = [f"{stated:z.0f} ({best:z.0f})" for stated, best in median[:n]]
+        cells += [f"{regret:z.0f}" for regret in median[n:, STATED]]
         print(f"| {name} | " + " | ".join(cells) + " |")
-        for label, marker, rows, j, offset in marks:
-            bars = [(median - low)[rows, j], (high - median)[rows, j]]
-            axes.errorbar(median[rows, j], rows + offset, xerr=bars, fmt=marker, label=label)
+        for mark in marks:
+            at = (mark.rows, mark.column)
+            bars = [(median - low)[at], (high - median)[at]]
+            axes.errorbar(median[at], mark.rows + mark.offset, xerr=bars, fmt=mark.marker, label=mark.label)
         axes.set_xscale("symlog", linthresh=10)
         axes.set(title=name, yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
         axes.grid(alpha=0.3)
@@ -88,4 +120,6 @@ def main(picture: str, seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if len(sys.argv) > 1 else "experiment.png", int(sys.argv[2]) if len(sys.argv) > 2 else 30)
+    picture = sys.argv[1] if len(sys.argv) > 1 else "experiment.png"
+    seeds = int(sys.argv[2]) if len(sys.argv) > 2 else 30
+    main(picture, seeds)

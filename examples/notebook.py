@@ -29,6 +29,7 @@ def weights(side: str, name: str, eta: float, S: int) -> np.ndarray:
 
 @app.function
 def triangle(closed: np.ndarray, oracle: np.ndarray, unclipped: np.ndarray, floor: float) -> Figure:
+    """Draw three paths of weights on the simplex, with the part below the floor shaded."""
     figure = Figure(figsize=(7.5, 4.4), layout="constrained")
     axes = figure.add_subplot(aspect="equal")
     axes.fill(*CORNERS.T, color="0.88", label="below the floor")
@@ -63,17 +64,22 @@ def _():
 
 @app.cell
 def _(name, rate, seen, segments):
-    eta, floor, t = min(rate.value, 0.5 if name.value == "PCS" else 3), segments.value / (3 * T), seen.value
+    eta = min(rate.value, 0.5 if name.value == "PCS" else 3)
+    floor = segments.value / (3 * T)
+    t = seen.value
     closed, oracle = (weights(side, name.value, eta, segments.value)[: t + 1] for side in ("fast", "reference"))
     hedge = fast.Hedge(3, eta=eta)
     unclipped = np.vstack([hedge.run(LOSSES[:t]).weights, hedge.predict()])
     gap = np.abs(closed - oracle).max()
     _rows = {f"weights of round {t}": closed[-2], "its loss": LOSSES[t - 1]}
     _rows |= {"next weights, closed form": closed[-1], "next weights, oracle": oracle[-1]}
-    _table = "".join(f"\n| {_title} | " + " | ".join(f"{x:.6f}" for x in _row) + " |" for _title, _row in _rows.items())
+    _table = ""
+    for _title, _row in _rows.items():
+        _cells = " | ".join(f"{x:.6f}" for x in _row)
+        _table += f"\n| {_title} | {_cells} |"
     _floored = ", ".join(np.array(list("ABC"))[np.isclose(closed[-1], floor)]) or "nobody"
     _text = f"On the floor of {floor:.4f}: **{_floored}**. The two sides differ by at most **{gap:.0e}** so far."
-    _limit = " PCS allows no eta above 0.5, so it runs at 0.5." * (eta < rate.value)
+    _limit = " PCS allows no eta above 0.5, so it runs at 0.5." if eta < rate.value else ""
     mo.vstack(
         [triangle(closed, oracle, unclipped, floor), mo.md(f"{_text}{_limit}\n\n| | A | B | C |\n|-|-|-|-|{_table}")]
     )

@@ -18,7 +18,7 @@ from .vector import workspace
 
 @kernel(reorder=True, inline=True)
 def soft_leader(w: Array, prior: Array, behind: Array, temperature: float) -> float:
-    """w proportional to prior exp(-behind / temperature). Return the logarithm of the sum that normalises it."""
+    """Set w in proportion to prior exp(-behind / temperature). Return the logarithm of the normalising sum."""
     total = 0.0
     for i in range(len(w)):
         w[i] = prior[i] * (exp(-behind[i] / temperature) if behind[i] > 0 else 1.0)
@@ -34,7 +34,9 @@ def adahedge_step(w: Array, prior: Array, behind: Array, gap: float, loss: Array
     The gap sums how far each round's mean loss was above its mix loss, which is the rise of the totals' soft
     minimum. `behind` is each expert's total loss less the leader's.
     """
-    per_gap, least, mean = 1 / math.log(max(len(w), 2)), steps.least(loss), 0.0
+    per_gap = 1 / math.log(max(len(w), 2))  # the temperature, which is 1 / rate, for a gap of 1
+    least = steps.least(loss)
+    mean = 0.0
     for i in range(len(w)):
         mean += w[i] * (loss[i] - least)
     before = soft_leader(w, prior, behind, gap * per_gap)
@@ -43,7 +45,8 @@ def adahedge_step(w: Array, prior: Array, behind: Array, gap: float, loss: Array
     lead = steps.least(behind)
     for i in range(len(w)):
         behind[i] -= lead
-    mix = lead + gap * per_gap * (before - soft_leader(w, prior, behind, gap * per_gap))
+    after = soft_leader(w, prior, behind, gap * per_gap)
+    mix = lead + gap * per_gap * (before - after)
     gap += max(0.0, mean - mix)
     soft_leader(w, prior, behind, gap * per_gap)
     return gap
@@ -53,6 +56,7 @@ def adahedge_step(w: Array, prior: Array, behind: Array, gap: float, loss: Array
 def _adahedge(
     w: Array, prior: Array, behind: Array, gap: Array, losses: Array, suffered: Array, weights: Array
 ) -> None:
+    """Play a round for each row of `losses`. Fill `suffered`, and `weights` too unless it is empty."""
     for t in range(len(losses)):
         suffered[t] = steps.dot(w, losses[t])
         if len(weights):
@@ -61,12 +65,13 @@ def _adahedge(
 
 
 class Adaptive(Learner):
-    """Its state is named `fields`, and they are what is stored."""
+    """A learner whose whole state is the named arrays in `fields`, which are also what a pickle stores."""
 
     fields: dict[str, Array]
 
     @abstractmethod
-    def _rounds(self, played: int, losses: Array, suffered: Array, weights: Array) -> None: ...
+    def _rounds(self, played: int, losses: Array, suffered: Array, weights: Array) -> None:
+        """Play these checked losses after `played` rounds. Fill `suffered`, and `weights` unless it is empty."""
 
     def predict(self) -> Array:
         return self.fields["weights"].copy()
@@ -75,12 +80,8 @@ class Adaptive(Learner):
         self.fields = {key: apart(value) for key, value in self.fields.items()}
         for rows in blocks(losses.shape):
             block = checked(losses[rows], self.rounds + rows.start, name, bounded=False)
-            self._rounds(
-                self.rounds + rows.start,
-                block,
-                trace.suffered[rows],
-                block[:0].copy() if trace.weights is None else trace.weights[rows],
-            )
+            weights = block[:0].copy() if trace.weights is None else trace.weights[rows]
+            self._rounds(self.rounds + rows.start, block, trace.suffered[rows], weights)
 
 
 def apart(values: Array) -> Array:

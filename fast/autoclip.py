@@ -1,6 +1,7 @@
 """AutoClip: ten clipped learners whose rates follow the losses, and one more that weighs them. See docs/autoclip.md.
 
-A block is its weights and a row of `sums`. As in `rounds.py`, the weights are max(FLOOR, SCALE p).
+Each of the eleven is a "block": a vector p and a row of `sums`. The ten are the "rows", and the last is the "master".
+As in `rounds.py`, a block's weights are max(FLOOR, SCALE p).
 """
 
 import math
@@ -15,18 +16,25 @@ from . import steps
 from .adaptive import Adaptive, apart
 from .projection import bits, from_bits, project, scale
 
-ROWS, MASTER, TIE, MATRIX_TIE = 10, 16.0, 1e-12, 1e-8
+ROWS = 10  # row j has the constant c = 4^j
+MASTER = 16.0  # the master's constant c
+# The rows' mean losses count as equal if they differ by at most this share of the range of the round's losses.
+TIE = 1e-12
+MATRIX_TIE = 1e-8
+# The columns of `sums`. D sums how far the mean loss was above the mix loss, and B is the largest range of losses.
 D, B, SCALE, FLOOR = range(4)
 
 
 @kernel(reorder=True, inline=True)
 def _multiply(p: Array, c: float, floor: float, g: Array, rate: float) -> tuple[float, float]:
     """p <- w exp(-rate g). Return <w, g> and the new sum of p."""
-    mean, total = 0.0, 0.0
+    mean = 0.0
+    total = 0.0
     for i in range(len(p)):
         w = max(floor, c * p[i])
         p[i] = w * steps.decay(g[i], rate)
-        mean, total = mean + w * g[i], total + p[i]
+        mean += w * g[i]
+        total += p[i]
     return mean, total
 
 
@@ -47,7 +55,8 @@ def block_step(p: Array, sums: Array, c: float, g: Array, b: float, t: int) -> f
 @kernel(inline=True)
 def _lowered(loss: Array, g: Array) -> tuple[float, float]:
     """g <- the losses less their least. Return that least, and their range."""
-    least, top = steps.least(loss), bits(0.0)
+    least = steps.least(loss)
+    top = bits(0.0)
     for i in range(len(g)):
         g[i] = abs(loss[i] - least)
         top = max(top, bits(g[i]))
@@ -56,11 +65,11 @@ def _lowered(loss: Array, g: Array) -> tuple[float, float]:
 
 @kernel()
 def master_step(p: Array, sums: Array, means: Array, tie: float, t: int) -> float:
-    """The master's round, on the rows' mean losses. Return its own."""
+    """Round t of the master, whose losses are the rows' mean losses. Return the master's own mean loss."""
     mean = 0.0
     for j in range(ROWS):
         mean += max(sums[FLOOR], sums[SCALE] * p[j]) * means[j]
-    span = _lowered(means, means)[1]
+    _, span = _lowered(means, means)
     if span <= tie:  # otherwise round 1's rounding would set its scale
         span = 0.0
         for j in range(ROWS):
@@ -71,13 +80,12 @@ def master_step(p: Array, sums: Array, means: Array, tie: float, t: int) -> floa
 
 @kernel()
 def _mix(rows: Array, master: Array, sums: Array, w: Array) -> None:
+    """Set w to the mean of the rows' weights, weighted by the master's."""
     for j in range(ROWS):
-        share, c, floor, p = (
-            max(sums[ROWS, FLOOR], sums[ROWS, SCALE] * master[j]),
-            sums[j, SCALE],
-            sums[j, FLOOR],
-            rows[j],
-        )
+        share = max(sums[ROWS, FLOOR], sums[ROWS, SCALE] * master[j])
+        c = sums[j, SCALE]
+        floor = sums[j, FLOOR]
+        p = rows[j]
         for i in range(len(w)):
             w[i] = (w[i] if j else 0.0) + share * max(floor, c * p[i])
 
@@ -94,6 +102,7 @@ def _play(
     g: Array,
     means: Array,
 ) -> None:
+    """Play a round for each row of `losses`, after `played` rounds. `g` and `means` are scratch space."""
     for t in range(len(losses)):
         if len(weights):
             _mix(rows, master, sums, weights[t])
@@ -104,6 +113,8 @@ def _play(
 
 
 class _Blocks(Adaptive):
+    """The state that AutoClip has in common for vectors and for matrices."""
+
     def _start(self, initial: Array) -> None:
         sums = np.tile([0.0, 0.0, 1.0, 0.0], (ROWS + 1, 1))
         self.fields = {"rows": np.array([initial] * ROWS), "master": np.full(ROWS, 1 / ROWS), "sums": sums}
@@ -119,14 +130,15 @@ class AutoClip(_Blocks, WithNothing):
     """
 
     def predict(self) -> Array:
-        _mix(self.fields["rows"], self.fields["master"], self.fields["sums"], w := np.empty(self.setting.experts))
+        w = np.empty(self.setting.experts)
+        _mix(self.fields["rows"], self.fields["master"], self.fields["sums"], w)
         return w
 
     def _rounds(self, played: int, losses: Array, suffered: Array, weights: Array) -> None:
-        scratch = apart(np.zeros(self.setting.experts)), apart(np.zeros(ROWS))
-        _play(
-            self.fields["rows"], self.fields["master"], self.fields["sums"], played, losses, suffered, weights, *scratch
-        )
+        rows, master, sums = (self.fields[name] for name in ("rows", "master", "sums"))
+        g = apart(np.zeros(self.setting.experts))
+        means = apart(np.zeros(ROWS))
+        _play(rows, master, sums, played, losses, suffered, weights, g, means)
 
 
 class AutoClipP(_Blocks, WithNothing):
@@ -138,18 +150,22 @@ class AutoClipP(_Blocks, WithNothing):
         self.fields["logs"] = np.array([(V * np.log(values)) @ V.T] * ROWS)
 
     def predict(self) -> Array:
-        sums, rows = self.fields["sums"][ROWS], self.fields["rows"]
-        return np.asarray(
-            (np.maximum(sums[FLOOR], sums[SCALE] * self.fields["master"])[:, None, None] * rows).sum(axis=0)
-        )
+        sums = self.fields["sums"][ROWS]
+        shares = np.maximum(sums[FLOOR], sums[SCALE] * self.fields["master"])
+        return np.asarray((shares[:, None, None] * self.fields["rows"]).sum(axis=0))
 
     def _rounds(self, played: int, losses: Array, suffered: Array, weights: Array) -> None:
-        (rows, logs, sums), K = (self.fields[name] for name in ("rows", "logs", "sums")), self.setting.experts
+        rows, logs, sums = (self.fields[name] for name in ("rows", "logs", "sums"))
+        K = self.setting.experts
         for t, Z in enumerate(losses):
-            W, spectrum = self.predict(), np.linalg.eigvalsh(Z)
-            weights[t : t + 1], suffered[t] = W, (W * Z).sum()
-            G, b = Z - spectrum[0] * np.eye(K), spectrum[-1] - spectrum[0]
-            means, sums[:ROWS, B] = apart((rows * G).sum(axis=(1, 2))), max(sums[0, B], b)
+            W = self.predict()
+            spectrum = np.linalg.eigvalsh(Z)
+            weights[t : t + 1] = W  # as a slice, so that it does nothing if `weights` is empty
+            suffered[t] = (W * Z).sum()
+            G = Z - spectrum[0] * np.eye(K)
+            b = spectrum[-1] - spectrum[0]
+            means = apart((rows * G).sum(axis=(1, 2)))
+            sums[:ROWS, B] = max(sums[0, B], b)
             if sums[0, B] > 0:
                 temperatures = (sums[:ROWS, D] + sums[:ROWS, B]) / 4.0 ** np.arange(ROWS)
                 exponents, V = np.linalg.eigh(logs - G / temperatures[:, None, None])
@@ -157,6 +173,7 @@ class AutoClipP(_Blocks, WithNothing):
                 sums[:ROWS, D] += means + temperatures * (exponents[:, -1] + np.log(values.sum(axis=1)))
                 for p in values:
                     project(p, 1 / (K * (played + t + 2)))
-                rows[:], logs[:] = (V * values[:, None]) @ V.mT, (V * np.log(values)[:, None]) @ V.mT
+                rows[:] = (V * values[:, None]) @ V.mT
+                logs[:] = (V * np.log(values)[:, None]) @ V.mT
                 rows[:] = (rows + rows.mT) / 2
             master_step(self.fields["master"], sums[ROWS], means, MATRIX_TIE * b, played + t + 1)

@@ -31,7 +31,8 @@ def run_many(
             raise InputError(f"stream {i + 1}: {error}") from error
 
     # The kernels and LAPACK release the interpreter's lock, so threads do run side by side.
-    with ThreadPoolExecutor(os.cpu_count() if threads is None else whole_number(threads, "threads")) as pool:
+    workers = os.cpu_count() if threads is None else whole_number(threads, "threads")
+    with ThreadPoolExecutor(workers) as pool:
         traces = list(pool.map(run, range(len(copies))))
     for learner, moved in zip(learners, copies, strict=True):
         vars(learner).update(vars(moved))

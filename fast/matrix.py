@@ -20,7 +20,8 @@ from .projection import project
 
 _BLOCK_ENTRIES = 1 << 12  # so that a block's powers stay in cache
 # log(1 - x) = -(x + x^2/2 + ...), in rows of seven terms. For |x| <= 1/2 the rest is below 1e-16.
-_SERIES = -1 / np.arange(1, 50).reshape(7, 7)
+_TERMS = 7
+_SERIES = -1 / np.arange(1, _TERMS * _TERMS + 1).reshape(_TERMS, _TERMS)
 
 
 class Eigen(NamedTuple):
@@ -47,17 +48,19 @@ def step(exponent: Array, floor: float) -> Eigen:
 
 def log_one_minus(X: Array) -> Array:
     """log(I - X) for each X of norm at most 1/2, by Horner's rule in X^7. That is cheaper than decomposing X."""
-    powers = np.empty((7, *X.shape))
+    powers = np.empty((_TERMS, *X.shape))
     powers[0] = X
-    for n in range(1, 7):
+    for n in range(1, _TERMS):
         np.matmul(powers[n - 1], X, out=powers[n])
-    result, *parts = (_SERIES[::-1] @ powers.reshape(7, -1)).reshape(powers.shape)
+    result, *parts = (_SERIES[::-1] @ powers.reshape(_TERMS, -1)).reshape(powers.shape)
     for part in parts:
         result = result @ powers[-1] + part
     return np.asarray(result)
 
 
 class _Matrix(Learner):
+    """A matrix learner. `_played` is the matrix that it plays in this round."""
+
     def _start(self, initial: Array) -> None:
         values, vectors = np.linalg.eigh(initial)
         self._played = Eigen(np.maximum(values, self.setting.floor), vectors)
@@ -70,7 +73,8 @@ class _Matrix(Learner):
         """Each round's checked loss Z, and the argument of `_observe`."""
 
     @abstractmethod
-    def _observe(self, argument: Array, /) -> None: ...
+    def _observe(self, argument: Array, /) -> None:
+        """Move on one round, given what `_rounds` made of that round's loss."""
 
     def _play(self, losses: Rows, trace: Trace, name: str) -> None:
         for t, (Z, argument) in enumerate(self._rounds(losses, name)):
@@ -102,9 +106,12 @@ class PCSP(_Matrix, WithFloorAndRate):
 
 
 class _Optimistic(_Matrix):
+    """The auxiliary matrix follows the losses, and the played one is a step ahead of it along the last loss."""
+
     def _start(self, initial: Array) -> None:
         super()._start(initial)
-        self._auxiliary, self._eta = self._played, self.setting.eta
+        self._auxiliary = self._played
+        self._eta = self.setting.eta
         self._log = self._auxiliary.log()
 
     def _rounds(self, losses: Rows, name: str) -> Iterator[tuple[Array, Array]]:
@@ -136,11 +143,16 @@ class OCSPPlus(_Optimistic, WithFloor):
     def _start(self, initial: Array) -> None:
         super()._start(initial)
         self._eta = math.sqrt(-self.setting.segments * math.log(self.setting.floor))
-        self._last, self._path, self._limit = np.zeros_like(initial), 0.0, 1.0
+        self._last = np.zeros_like(initial)
+        self._path = 0.0
+        self._limit = 1.0
 
     def _tune(self, Z: Array) -> None:
         # In epoch m, eta > sqrt(S log(KT/S) / P) says that P > 4^(m-1).
         moves = np.linalg.eigvalsh(Z - self._last)
-        self._last, self._path = Z.copy(), self._path + max(-moves[0], moves[-1]) ** 2
+        self._last = Z.copy()
+        self._path += max(-moves[0], moves[-1]) ** 2
         if self._path > self._limit * (1 + MATRIX_TIE):
-            self._eta, self._path, self._limit = self._eta / 2, 0.0, 4 * self._limit
+            self._eta /= 2
+            self._path = 0.0
+            self._limit = 4 * self._limit

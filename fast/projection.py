@@ -11,7 +11,7 @@ from bestexpert.core.compiled import kernel
 
 @kernel(inline=True)
 def bits(x: float) -> np.uint64:
-    """Non-negative floats sort as their bits do, and a minimum or maximum of integers vectorises."""
+    """The bits of x. Non-negative floats sort as their bits do, and a minimum or maximum of integers vectorises."""
     return np.float64(x).view(np.uint64)
 
 
@@ -31,12 +31,14 @@ def scale(p: Array, total: float, floor: float) -> float:
     """
     threshold = floor * total  # floor / c
     while True:
-        free, below, edge = 0.0, 0, bits(threshold)
+        free = 0.0  # the sum of the entries that stay above the floor
+        below = 0  # the number of the others
+        edge = bits(threshold)
         margin = bits(np.inf)  # up to the least free entry; the difference to a lower one wraps around
         for i in range(len(p)):
             low = p[i] < threshold
             free += 0.0 if low else p[i]
-            below += low
+            below += int(low)
             margin = min(margin, bits(p[i]) - edge)
         if below == len(p):  # only if S = T
             return 0.0

@@ -17,8 +17,11 @@ from .projection import clip, scale
 
 
 class State(NamedTuple):
-    """The kernel's views of a learner. Without a floor a weight can fall below any float and come back, so
-    those learners keep their first weights in `q` and each expert's total cost as `high + low`."""
+    """A learner's arrays, as a kernel sees them.
+
+    Without a floor a weight can fall below any float and come back. So those learners keep their first weights
+    in `q`, and each expert's total cost in two parts, as `high + low`.
+    """
 
     p: Array  # the played weights
     q: Array  # the auxiliary weights, or the first
@@ -28,9 +31,13 @@ class State(NamedTuple):
     numbers: Array
 
 
+# A learner keeps the first five arrays of its `State` as these rows of one table.
 ROWS = 5
-_CARRY = 2.0**-16  # so Prod plays every weight above 1e-302 to the last digit
-ETA, ALPHA, COMPLEXITY, PATH = range(4)  # in `numbers`. ALPHA is the floor or the share, COMPLEXITY is S log(KT/S)
+P_ROW, Q_ROW, LAST_ROW, HIGH_ROW, LOW_ROW = range(ROWS)
+# The places in `numbers`. ALPHA is the floor or the share, and COMPLEXITY is S log(KT/S).
+ETA, ALPHA, COMPLEXITY, PATH = range(4)
+# Once a product is below this, Prod moves powers of 2 into its totals. So it plays every weight above 1e-302 in full.
+_CARRY = 2.0**-16
 
 
 class Pending(NamedTuple):
@@ -49,7 +56,8 @@ def hedge(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
     """w proportional to q exp(-eta * total loss)."""
     paid, leader = steps.totals_step(s.p, now.c, s.high, s.low, loss)
     if s.numbers[ETA] <= steps.MILD_RATE:
-        return paid, Pending(1 / steps.weigh(s.q, s.high, s.low, leader, s.numbers[ETA], s.p), 1.0, 0.0)
+        total = steps.weigh(s.q, s.high, s.low, leader, s.numbers[ETA], s.p)
+        return paid, Pending(1 / total, 1.0, 0.0)
     steps.softmin(s.q, s.high, s.low, leader, s.last, s.numbers[ETA], s.p)
     return paid, now
 
@@ -108,7 +116,8 @@ def _look_ahead(s: State, total: float) -> Pending:
     """Project the auxiliary weights, and step on from them by the factor that p holds."""
     floor = s.numbers[ALPHA]
     d = scale(s.q, total, floor)
-    return Pending(scale(s.p, steps.look_ahead(s.p, s.q, d, floor), floor), d, floor)
+    played_total = steps.look_ahead(s.p, s.q, d, floor)
+    return Pending(scale(s.p, played_total, floor), d, floor)
 
 
 @kernel(inline=True)
@@ -124,7 +133,8 @@ def ocs_plus(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
     paid, total = steps.optimistic_step(s.p, now.c, s.q, now.d, now.floor, loss, s.numbers[ETA])
     s.numbers[PATH] += steps.squared_move(loss, s.last)
     if s.numbers[PATH] > 0 and s.numbers[ETA] > math.sqrt(s.numbers[COMPLEXITY] / s.numbers[PATH]):
-        s.numbers[ETA], s.numbers[PATH] = s.numbers[ETA] / 2, 0.0
+        s.numbers[ETA] /= 2
+        s.numbers[PATH] = 0.0
         steps.factors(loss, s.numbers[ETA], s.p)
     return paid, _look_ahead(s, total)
 
@@ -132,15 +142,17 @@ def ocs_plus(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
 @cache
 def loop(one_round: Round) -> Callable[[Array, Array, int, Array, Array, Array], float]:
     """The compiled loop over one family's rounds. `update` and `run` both call it."""
-    auxiliary, product = one_round in (ocs, ocs_plus), one_round is prod
+    auxiliary = one_round in (ocs, ocs_plus)
+    product = one_round is prod
 
     def play(rows: Array, numbers: Array, K: int, losses: Array, suffered: Array, weights: Array) -> float:
         """Play the rounds in the flat `losses`, and fill whichever outputs are not empty.
 
         Return the last loss suffered, or NaN at a bad loss. A bad first loss leaves the state as it was.
         """
-        s = State(rows[0][:K], rows[1][:K], rows[2][:K], rows[3][:K], rows[4][:K], numbers)
-        paid, now = 0.0 if steps.is_valid(losses[:K]) else math.nan, Pending(1.0, 1.0, 0.0)
+        s = State(rows[P_ROW][:K], rows[Q_ROW][:K], rows[LAST_ROW][:K], rows[HIGH_ROW][:K], rows[LOW_ROW][:K], numbers)
+        paid = 0.0 if steps.is_valid(losses[:K]) else math.nan
+        now = Pending(1.0, 1.0, 0.0)
         if product:
             steps.bases(s.high, s.low, s.last)
         for t in range(len(losses) // K):

@@ -17,12 +17,16 @@ from .projection import bits, from_bits
 _SMALL_RATE = 0.69
 # Up to this rate exp(-eta loss) cannot underflow, and loses too few digits to be worth a shift.
 MILD_RATE = 16.0
-_LOW_BITS = 2**63 - 1
+_LOW_BITS = 2**63 - 1  # every bit of a float64 but its sign
 
 
 @kernel(inline=True)
 def _if_valid(suffered: float, loss: Array, top: np.uint64) -> float:
-    """NaN unless every loss is in [0, 1]. Their largest bits are above 1's if one is not, or if one is -0.0."""
+    """`suffered` if every loss is in [0, 1], and otherwise NaN.
+
+    `top` is the largest of the losses' bits. It exceeds the bits of 1 only if a loss is out of range or is -0.0, so
+    the losses are read again only then.
+    """
     if top > bits(1.0):
         for i in range(len(loss)):
             if not 0 <= loss[i] <= 1:
@@ -32,6 +36,7 @@ def _if_valid(suffered: float, loss: Array, top: np.uint64) -> float:
 
 @kernel(inline=True)
 def is_valid(loss: Array) -> bool:
+    """Whether every loss is in [0, 1]."""
     top = bits(0.0)
     for i in range(len(loss)):
         top = max(top, bits(loss[i]))
@@ -54,7 +59,10 @@ def copy(source: Array, target: Array) -> None:
 
 @kernel(inline=True)
 def least(x: Array) -> float:
-    """As a minimum of integers, which vectorises. With their other bits flipped, negative floats sort so too."""
+    """The least entry, found as a minimum of integers because that vectorises.
+
+    Floats sort as signed integers do, once all the bits of a negative float but its sign are flipped.
+    """
     low = np.int64(_LOW_BITS)
     for i in range(len(x)):
         key = np.float64(x[i]).view(np.int64)
@@ -64,6 +72,7 @@ def least(x: Array) -> float:
 
 @kernel(inline=True)
 def _shift(loss: Array, eta: float) -> float:
+    """What to subtract from every loss, so that exp(-eta loss) does not underflow for the best expert."""
     return least(loss) if eta > MILD_RATE else 0.0
 
 
@@ -82,10 +91,14 @@ def decay(x: float, rate: float) -> float:
 @kernel(reorder=True, inline=True)
 def prod_step(p: Array, c: float, floor: float, loss: Array, eta: float) -> tuple[float, float]:
     """p <- w (1 - eta loss). Return <w, loss> and the new sum of p."""
-    suffered, total, top = 0.0, 0.0, bits(0.0)
+    suffered = 0.0
+    total = 0.0
+    top = bits(0.0)
     for i in range(len(p)):
-        x, w = loss[i], max(floor, c * p[i])
-        suffered, top = suffered + w * x, max(top, bits(x))
+        x = loss[i]
+        w = max(floor, c * p[i])
+        suffered += w * x
+        top = max(top, bits(x))
         p[i] = w * (1 - eta * x)
         total += p[i]
     return _if_valid(suffered, loss, top), total
@@ -94,10 +107,15 @@ def prod_step(p: Array, c: float, floor: float, loss: Array, eta: float) -> tupl
 @kernel(reorder=True, inline=True)
 def hedge_step(p: Array, c: float, floor: float, loss: Array, eta: float) -> tuple[float, float]:
     """p <- w exp(-eta loss). Return <w, loss> and the new sum of p."""
-    suffered, total, top, shift = 0.0, 0.0, bits(0.0), _shift(loss, eta)
+    suffered = 0.0
+    total = 0.0
+    top = bits(0.0)
+    shift = _shift(loss, eta)
     for i in range(len(p)):
-        x, w = loss[i], max(floor, c * p[i])
-        suffered, top = suffered + w * x, max(top, bits(x))
+        x = loss[i]
+        w = max(floor, c * p[i])
+        suffered += w * x
+        top = max(top, bits(x))
         p[i] = w * _factor(x, shift, eta)
         total += p[i]
     return _if_valid(suffered, loss, top), total
@@ -108,18 +126,27 @@ def optimistic_step(
     p: Array, c: float, q: Array, d: float, floor: float, loss: Array, eta: float
 ) -> tuple[float, float]:
     """`hedge_step` on the auxiliary weights max(floor, d q). The played ones suffer, and p keeps the factor."""
-    suffered, total, top, shift = 0.0, 0.0, bits(0.0), _shift(loss, eta)
+    suffered = 0.0
+    total = 0.0
+    top = bits(0.0)
+    shift = _shift(loss, eta)
     for i in range(len(p)):
-        x, w, auxiliary = loss[i], max(floor, c * p[i]), max(floor, d * q[i])
-        suffered, top = suffered + w * x, max(top, bits(x))
-        p[i] = factor = _factor(x, shift, eta)
-        q[i] = product = auxiliary * factor
+        x = loss[i]
+        w = max(floor, c * p[i])
+        auxiliary = max(floor, d * q[i])
+        suffered += w * x
+        top = max(top, bits(x))
+        factor = _factor(x, shift, eta)
+        p[i] = factor
+        product = auxiliary * factor
+        q[i] = product
         total += product
     return _if_valid(suffered, loss, top), total
 
 
 @kernel()
 def factors(loss: Array, eta: float, p: Array) -> None:
+    """Set p to exp(-eta loss), up to a constant."""
     shift = _shift(loss, eta)
     for i in range(len(p)):
         p[i] = _factor(loss[i], shift, eta)
@@ -155,23 +182,29 @@ def _add(high: Array, low: Array, i: int, cost: float) -> float:
     """Add to a total that is kept as high + low, with Knuth's exact two-sum. Return the new high part."""
     total = high[i] + cost
     part = total - high[i]
-    high[i], low[i] = total, low[i] + ((high[i] - (total - part)) + (cost - part))
+    rest = low[i] + ((high[i] - (total - part)) + (cost - part))
+    high[i] = total
+    low[i] = rest
     return float(total)
 
 
 @kernel(reorder=True, inline=True)
 def totals_step(p: Array, c: float, high: Array, low: Array, loss: Array) -> tuple[float, float]:
     """Add the loss to the totals. Return <c p, loss> and the least high part."""
-    suffered, top, leader = 0.0, bits(0.0), bits(np.inf)
+    suffered = 0.0
+    top = bits(0.0)
+    leader = bits(np.inf)
     for i in range(len(p)):
         x = loss[i]
-        suffered, top = suffered + max(0.0, c * p[i]) * x, max(top, bits(x))
+        suffered += max(0.0, c * p[i]) * x
+        top = max(top, bits(x))
         leader = min(leader, bits(_add(high, low, i, x)))
     return _if_valid(suffered, loss, top), from_bits(leader)
 
 
 @kernel(inline=True)
 def _behind(high: Array, low: Array, i: int, leader: float) -> float:
+    """How far expert i's total is above the leader's."""
     return float((high[i] - leader) + low[i])
 
 
@@ -180,7 +213,8 @@ def weigh(prior: Array, high: Array, low: Array, leader: float, eta: float, w: A
     """w = prior * exp(-eta (high + low - leader)), at a mild rate. Return its sum."""
     total = 0.0
     for i in range(len(w)):
-        w[i] = weight = prior[i] * decay(_behind(high, low, i, leader), eta)
+        weight = prior[i] * decay(_behind(high, low, i, leader), eta)
+        w[i] = weight
         total += weight
     return total
 
@@ -190,9 +224,11 @@ def softmin(prior: Array, high: Array, low: Array, leader: float, hint: Array, e
     """w proportional to prior * exp(-eta (high + low + hint)), exact however large the rate and the totals are."""
     for i in range(len(w)):
         w[i] = _behind(high, low, i, leader) + hint[i]
-    shift, total = least(w), 0.0
+    shift = least(w)
+    total = 0.0
     for i in range(len(w)):
-        w[i] = weight = prior[i] * decay(w[i] - shift, eta)
+        weight = prior[i] * decay(w[i] - shift, eta)
+        w[i] = weight
         total += weight
     normalise(w, total)
 
@@ -200,13 +236,20 @@ def softmin(prior: Array, high: Array, low: Array, leader: float, hint: Array, e
 @kernel(reorder=True, inline=True)
 def product_step(p: Array, c: float, q: Array, base: Array, loss: Array, eta: float) -> tuple[float, float, float]:
     """q <- q (1 - eta loss) and p <- q base. Return <c p, loss>, the new sum of p and the least q."""
-    suffered, total, top, smallest = 0.0, 0.0, bits(0.0), bits(np.inf)
+    suffered = 0.0
+    total = 0.0
+    top = bits(0.0)
+    smallest = bits(np.inf)
     for i in range(len(p)):
         x = loss[i]
-        suffered, top = suffered + max(0.0, c * p[i]) * x, max(top, bits(x))
-        q[i] = product = q[i] * (1 - eta * x)
-        p[i] = weight = product * base[i]
-        total, smallest = total + weight, min(smallest, bits(product))
+        suffered += max(0.0, c * p[i]) * x
+        top = max(top, bits(x))
+        product = q[i] * (1 - eta * x)
+        q[i] = product
+        weight = product * base[i]
+        p[i] = weight
+        total += weight
+        smallest = min(smallest, bits(product))
     return _if_valid(suffered, loss, top), total, from_bits(smallest)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bestexpert.core import Learner, Trace
-from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
+from bestexpert.core.arrays import BLOCK_ENTRIES, ENTRY_BYTES, Array, Rows, blocks
 from bestexpert.core.learner import WithFloor, WithFloorAndRate, WithRate, WithShare
 from bestexpert.core.losses import checked
 
@@ -20,32 +20,47 @@ _LINE = 8  # float64 entries in a cache line
 _GAP = 64  # more entries than one turn of a vectorised loop covers
 # Losses that need no conversion go to the kernel in pieces this large, between which Ctrl-C is heard.
 _ENTRIES_A_CALL = 1 << 22
-# What is stored has these names, wherever the kernel keeps it: a row of the workspace, or one of its numbers.
-_ROWS = {"weights": 0, "auxiliary": 1, "prior": 1, "last_loss": 2, "totals": 3, "totals_rest": 4}
+# A pickle holds named fields. The kernel keeps each as a row of the workspace, or as one of its numbers.
+_ROWS = {
+    "weights": rounds.P_ROW,
+    "auxiliary": rounds.Q_ROW,
+    "prior": rounds.Q_ROW,
+    "last_loss": rounds.LAST_ROW,
+    "totals": rounds.HIGH_ROW,
+    "totals_rest": rounds.LOW_ROW,
+}
 _NUMBERS = {"eta": rounds.ETA, "path": rounds.PATH}
-_TOTALS = ("weights", "prior", "totals", "totals_rest")
+_TOTALS = ("weights", "prior", "totals", "totals_rest")  # the fields of a learner that has no floor
 
 
 class _Vector(Learner):
+    """A learner that plays the compiled round `_ROUND`. `_fields` names the parts of its state that a pickle holds."""
+
     _ROUND: ClassVar[rounds.Round]
     _fields: tuple[str, ...] = ("weights",)
 
     def _start(self, initial: Array) -> None:
-        setting, self._loop = self.setting, rounds.loop(type(self)._ROUND)
+        setting = self.setting
+        self._loop = rounds.loop(type(self)._ROUND)
         if "alpha" in setting.keywords and (setting.alpha == 0 or setting.experts == 1):
-            self._loop, self._fields = rounds.loop(rounds.hedge), _TOTALS  # nothing holds a weight up
+            # Nothing holds a weight up, so this is Hedge.
+            self._loop = rounds.loop(rounds.hedge)
+            self._fields = _TOTALS
         self._state = workspace(np.array([initial, initial]))
-        T, S = setting.horizon, setting.segments
+        T = setting.horizon
+        S = setting.segments
         complexity = S * math.log(setting.experts * T / S) if T else 0.0
         eta = setting.eta or math.sqrt(complexity)
         self._numbers = np.array([eta, setting.floor or setting.alpha, complexity, 0.0])
 
     def _field(self, name: str) -> Array:
-        """A view of it."""
-        return self._state[_ROWS[name], : self.setting.experts] if name in _ROWS else self._numbers[_NUMBERS[name], ...]
+        """A view of the field with this name, through which it can be written too."""
+        if name in _ROWS:
+            return self._state[_ROWS[name], : self.setting.experts]
+        return self._numbers[_NUMBERS[name], ...]
 
     def predict(self) -> Array:
-        weights: Array = self._state[0, : self.setting.experts].copy()
+        weights: Array = self._state[rounds.P_ROW, : self.setting.experts].copy()
         return weights
 
     def update(self, loss: ArrayLike) -> float:
@@ -56,24 +71,27 @@ class _Vector(Learner):
             type(loss) is np.ndarray
             and loss.dtype is _FLOAT
             and loss.shape == (setting.experts,)
-            and loss.strides == (8,)
+            and loss.strides == (ENTRY_BYTES,)
             and (self.rounds != setting.horizon or not self.rounds)
         ):
             paid = self._loop(self._state, self._numbers, setting.experts, loss, _NOTHING, _NOTHING)
-            if paid >= 0:
+            if paid >= 0:  # it is NaN after a bad loss
                 self.rounds += 1
                 return paid
         return super().update(loss)
 
     def _play(self, losses: Rows, trace: Trace, name: str) -> None:
-        K, state, numbers = self.setting.experts, workspace(self._state), self._numbers.copy()
+        K = self.setting.experts
+        state = workspace(self._state)
+        numbers = self._numbers.copy()
         in_place = isinstance(losses, np.ndarray) and losses.dtype is _FLOAT and losses.flags.c_contiguous
         for rows in blocks(losses.shape, _ENTRIES_A_CALL if in_place else BLOCK_ENTRIES):
             flat = np.ascontiguousarray(losses[rows], _FLOAT).reshape(-1)
             weights = _NOTHING if trace.weights is None else trace.weights[rows].reshape(-1)
             if math.isnan(self._loop(state, numbers, K, flat, trace.suffered[rows], weights)):
                 checked(losses[rows], self.rounds + rows.start, name)  # raises, and names the place
-        self._state, self._numbers = state, numbers
+        self._state = state
+        self._numbers = numbers
 
     def __getstate__(self) -> dict[str, Any]:
         state = {k: v for k, v in super().__getstate__().items() if k not in ("_state", "_numbers", "_loop", "_fields")}
@@ -84,9 +102,10 @@ class _Vector(Learner):
         fields, rows, numbers, _ = (state.pop(key, None) for key in ("fields", "_state", "_numbers", "_kind"))
         super().__setstate__(state)
         self._start(np.zeros(self.setting.experts))
+        if not fields:
+            fields = {name: rows[_ROWS[name]] if name in _ROWS else numbers[_NUMBERS[name]] for name in self._fields}
         for name in self._fields:
-            old = None if fields else rows[_ROWS[name]] if name in _ROWS else numbers[_NUMBERS[name]]
-            self._field(name)[...] = fields[name] if fields else old
+            self._field(name)[...] = fields[name]
 
 
 def workspace(rows: Array, count: int = rounds.ROWS) -> Array:
@@ -95,9 +114,10 @@ def workspace(rows: Array, count: int = rounds.ROWS) -> Array:
     A compiled loop turns scalar when two of its arrays start close together, and then adds in another order.
     Without the gaps, the last digit of a weight would depend on where in memory the arrays happen to lie.
     """
-    width = max(_GAP, -(-rows.shape[1] // _LINE) * _LINE)
+    width = max(_GAP, math.ceil(rows.shape[1] / _LINE) * _LINE)
     buffer = np.zeros(count * width + 2 * _GAP + _LINE)
-    start = _GAP + -buffer.ctypes.data // 8 % _LINE
+    to_next_line = -buffer.ctypes.data // ENTRY_BYTES % _LINE
+    start = _GAP + to_next_line
     state = buffer[start : start + count * width].reshape(count, width)
     state[: len(rows), : rows.shape[1]] = rows
     return state
@@ -115,19 +135,22 @@ class _Optimistic(_Vector):
 class Hedge(_Vector, WithRate):
     """w proportional to exp(-eta * total loss) (Algorithm 1)."""
 
-    _ROUND, _fields = rounds.hedge, _TOTALS
+    _ROUND = rounds.hedge
+    _fields = _TOTALS
 
 
 class Prod(_Vector, WithRate):
     """w proportional to the product of (1 - eta * loss) over the past rounds (Section 3.2)."""
 
-    _ROUND, _fields = rounds.prod, _TOTALS
+    _ROUND = rounds.prod
+    _fields = _TOTALS
 
 
 class OptimisticHedge(_Vector, WithRate):
     """Hedge that counts the last loss twice (OptMD, Section 3.2)."""
 
-    _ROUND, _fields = rounds.optimistic_hedge, _TOTALS
+    _ROUND = rounds.optimistic_hedge
+    _fields = _TOTALS
 
     @property
     def auxiliary(self) -> Array:
@@ -175,4 +198,5 @@ class OCS(_Optimistic, WithFloorAndRate):
 class OCSPlus(_Optimistic, WithFloor):
     """OCS whose rate halves whenever the losses have moved too far for it (Algorithm 4)."""
 
-    _ROUND, _fields = rounds.ocs_plus, ("weights", "auxiliary", "last_loss", "eta", "path")
+    _ROUND = rounds.ocs_plus
+    _fields = ("weights", "auxiliary", "last_loss", "eta", "path")

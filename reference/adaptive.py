@@ -20,11 +20,15 @@ class AdaHedge(Descent, WithNothing):
 
     def _start(self, initial: Array) -> None:
         self._w = self._prior = Point.of(initial)
-        self._total, self._gap = np.zeros_like(initial), 0.0
+        self._total = np.zeros_like(initial)
+        self._gap = 0.0
 
     def _observe(self, loss: Array) -> None:
-        loss, log_K = loss - loss.min(), math.log(max(len(loss), 2))
+        loss = loss - loss.min()
+        log_K = math.log(max(len(loss), 2))
         if loss.any():
-            self._gap += max(0.0, float(self._w.weights @ loss) - steps.mix_loss(self._w, loss, self._gap / log_K))
+            mean = float(self._w.weights @ loss)
+            mix = steps.mix_loss(self._w, loss, self._gap / log_K)
+            self._gap += max(0.0, mean - mix)
             self._total = self._total + loss
             self._w = steps.mirror_descent(self._prior, self._total - self._total.min(), log_K / self._gap, 0.0)

@@ -11,15 +11,27 @@ from . import steps
 from .learners import Descent
 from .point import Point, identity, spectrum
 
+ROWS = 10  # the number of blocks over the experts
+MASTER_CONSTANT = 16.0  # the c of the block that weighs them
+# The rows' mean losses count as equal if they differ by at most this share of the range of the round's losses.
+VECTOR_TIE = 1e-12
+MATRIX_TIE = 1e-8
+
 
 @dataclass(frozen=True)
 class Block:
+    """One clipped learner, with the constant c and the weights w.
+
+    D sums how far its mean loss was above its mix loss, and B is the largest range of losses that it has seen.
+    """
+
     c: float
     w: Point
     D: float = 0.0
     B: float = 0.0
 
     def after(self, g: Array, t: int) -> "Block":
+        """This block after the loss g of round t."""
         B = max(self.B, float(np.ptp(spectrum(g))))  # step 1
         if B == 0:
             return self
@@ -30,9 +42,12 @@ class Block:
 
 
 class _Blocks(Descent):
+    """Plays the mean of the rows' weights, weighted by a master block that learns from the rows' mean losses."""
+
     def _start(self, initial: Array) -> None:
-        self._rows = [Block(4.0**j, Point.of(initial)) for j in range(10)]
-        self._master, self._t = Block(16.0, Point.of(np.full(10, 1 / 10))), 1
+        self._rows = [Block(4.0**j, Point.of(initial)) for j in range(ROWS)]
+        self._master = Block(MASTER_CONSTANT, Point.of(np.full(ROWS, 1 / ROWS)))
+        self._t = 1
 
     def _choose(self) -> Point:
         mix = np.tensordot(self._master.w.weights, [row.w.weights for row in self._rows], 1)
@@ -41,9 +56,11 @@ class _Blocks(Descent):
     def _observe(self, loss: Array) -> None:
         g = loss - spectrum(loss).min() * identity(loss)
         means = np.array([np.vdot(row.w.weights, g) for row in self._rows])
-        tie = np.ptp(means) <= (1e-12 if g.ndim == 1 else 1e-8) * np.ptp(spectrum(g))
+        tolerance = VECTOR_TIE if g.ndim == 1 else MATRIX_TIE
+        tie = np.ptp(means) <= tolerance * np.ptp(spectrum(g))
         self._master = self._master.after(0 * means if tie else means - means.min(), self._t)
-        self._rows, self._t = [row.after(g, self._t) for row in self._rows], self._t + 1
+        self._rows = [row.after(g, self._t) for row in self._rows]
+        self._t += 1
 
 
 class AutoClip(_Blocks, WithNothing):

@@ -37,7 +37,8 @@ class Descent(Learner):
         return self._choose().weights.copy()
 
     def _play(self, losses: Rows, trace: Trace, name: str) -> None:
-        for t, loss in enumerate(checked(losses[:], self.rounds, name, not self.setting.traits.adaptive)):
+        table = checked(losses[:], self.rounds, name, bounded=not self.setting.traits.adaptive)
+        for t, loss in enumerate(table):
             try:
                 trace._record(t, self._choose().weights, loss)
                 self._observe(loss)
@@ -46,6 +47,8 @@ class Descent(Learner):
 
 
 class _Prod(Descent):
+    """Descent along -log(1 - eta loss) in place of eta loss."""
+
     def _step(self, y: Point, loss: Array, eta: float) -> Point:
         return steps.prod(y, loss, eta, self.setting.floor)
 
@@ -54,7 +57,9 @@ class _Optimistic(Descent):
     """Algorithm 3. `_w` is the auxiliary sequence."""
 
     def _start(self, initial: Array) -> None:
-        self._w, self._last_loss, self._eta = Point.of(initial), np.zeros_like(initial), self.setting.eta
+        self._w = Point.of(initial)
+        self._last_loss = np.zeros_like(initial)
+        self._eta = self.setting.eta
         self._chosen: Point | None = None
 
     def _choose(self) -> Point:
@@ -64,7 +69,8 @@ class _Optimistic(Descent):
 
     def _observe(self, loss: Array) -> None:
         self._w = self._step(self._w, loss, self._eta)  # step 5
-        self._last_loss, self._chosen = loss.copy(), None
+        self._last_loss = loss.copy()
+        self._chosen = None
 
     @property
     def auxiliary(self) -> Array:
@@ -77,9 +83,12 @@ class _Doubling(_Optimistic):
 
     def _start(self, initial: Array) -> None:
         super()._start(initial)
-        K, T, S = self.setting.experts, self.setting.horizon, self.setting.segments
+        K = self.setting.experts
+        T = self.setting.horizon
+        S = self.setting.segments
         self._complexity = S * math.log(K * T / S)
-        self._eta, self._path = math.sqrt(self._complexity), 0.0  # steps 1 and 3
+        self._eta = math.sqrt(self._complexity)  # step 1
+        self._path = 0.0  # step 3
 
     def _observe(self, loss: Array) -> None:
         move = norm(loss - self._last_loss)
@@ -87,7 +96,8 @@ class _Doubling(_Optimistic):
         self._path += move * move  # step 9
         P = self._path / (1 + MATRIX_TIE) if self.setting.matrix else self._path
         if P > 0 and self._eta > math.sqrt(self._complexity / P):  # step 10
-            self._eta, self._path = self._eta / 2, 0.0  # steps 11 and 3
+            self._eta /= 2  # step 11
+            self._path = 0.0  # step 3
 
 
 class Hedge(Descent, WithRate):

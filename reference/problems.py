@@ -35,8 +35,11 @@ class Literal:
     """The paper's line, word for word. It is linear in its parameters, so CVXPY compiles it once."""
 
     def __init__(self, shape: tuple[int, ...], clipped: bool) -> None:
-        self.g, self.gradient_at_y, self.floor = cp.Parameter(shape), cp.Parameter(shape), cp.Parameter()
-        self.w, entropy, constraints = (simplex if len(shape) == 1 else spectraplex)(shape[0], self.floor)
+        self.g = cp.Parameter(shape)
+        self.gradient_at_y = cp.Parameter(shape)
+        self.floor = cp.Parameter()
+        domain = simplex if len(shape) == 1 else spectraplex
+        self.w, entropy, (total, bound) = domain(shape[0], self.floor)
         objective = inner(self.w, self.g) + bregman(entropy, self.w, self.gradient_at_y)
         # Without a floor, the entropy's own domain keeps the weights non-negative.
-        self.problem = cp.Problem(cp.Minimize(objective), constraints[: 1 + clipped])
+        self.problem = cp.Problem(cp.Minimize(objective), [total, bound] if clipped else [total])

@@ -28,7 +28,8 @@ def prod(w_t: Point, loss: Array, eta: float, floor: float) -> Point:
 def fixed_share(w_t: Point, loss: Array, eta: float, alpha: float) -> Point:
     """Section 2.2: w[i] = (1 - alpha) m[i] + sum over j != i of alpha / (K - 1) m[j]."""
     intermediate = mirror_descent(w_t, loss, eta, 0.0)
-    m, K = intermediate.weights, len(loss)
+    m = intermediate.weights
+    K = len(loss)
     if K == 1 or alpha == 0:  # nobody to share with, or nothing to share
         return intermediate
     others = np.array([np.delete(m, i).sum() for i in range(K)])

@@ -15,8 +15,13 @@ from .parser import parser
 
 __all__ = ["main"]
 
+# A shell reports a process that a signal ended as 128 plus the signal's number.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
     args = parser().parse_args(argv)
     args.typed = shlex.join(["bestexpert", *(sys.argv[1:] if argv is None else argv)])
     try:
@@ -36,10 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"bestexpert: inconclusive: {error}")
         return INCONCLUSIVE
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
+        # Python flushes standard output as it exits, which would raise the same error again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _PIPE_CLOSED
     except SystemExit:
         raise
     except BaseException:  # a panic in a solver is no Exception

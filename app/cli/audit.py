@@ -4,6 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from bestexpert.core import InputError
+from bestexpert.core.arrays import Array
 from bestexpert.verification import audit
 from bestexpert.verification.judges import FIRST_ROW, SAVINGS
 from bestexpert.verification.model import SCHEDULE_NAME
@@ -14,8 +15,8 @@ from .inputs import arguments, read, read_initial, read_traces
 from .verdict import deliver
 
 
-def _schedule(text: str | None, args: Namespace) -> Any:
-    """A name as it stands, or else the numbers of a file."""
+def _schedule(text: str | None, args: Namespace) -> str | Array | None:
+    """The value of a schedule's flag: a schedule's name as it stands, or else the numbers in the file of that name."""
     if text is None or SCHEDULE_NAME.fullmatch(text):
         return text
     try:
@@ -26,9 +27,12 @@ def _schedule(text: str | None, args: Namespace) -> Any:
         ) from error
 
 
-def _prior(text: str | None) -> Any:
+def _prior(text: str | None) -> str | list[float] | None:
+    """The value of --prior: a list of weights, or the word that takes them from the trace."""
+    if text is None or text == FIRST_ROW:
+        return text
     try:
-        return text if text in (None, FIRST_ROW) else [float(part) for part in str(text).split(",")]
+        return [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"--prior: {text!r} is neither numbers with commas between nor {FIRST_ROW}") from None
 
@@ -38,7 +42,8 @@ def main(args: Namespace) -> int:
     if paths.count("-") > 1:
         raise InputError("only one file can come from standard input")
     check_outputs([args.report], paths, json=args.json)
-    losses, weights, *auxiliary = read_traces(args, *filter(None, paths[1:3]))
+    traces = [path for path in (args.weights, args.auxiliary) if path]
+    losses, weights, *auxiliary = read_traces(args, *traces)
     stated: dict[str, Any] = {name: getattr(args, name) for name in (*SAVINGS, "form", "share_over_k")}
     stated |= {name: _schedule(getattr(args, name), args) for name in ("eta_schedule", "alpha_schedule")}
     stated.update(arguments(args))

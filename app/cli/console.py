@@ -11,18 +11,24 @@ DONE, FAIL, BAD_INPUT, INCONCLUSIVE = range(4)
 _QUIET_SECONDS = 5.0  # between lines of progress, where they cannot be redrawn
 
 
+def _paragraphs(parts: Sequence[str]) -> str:
+    return printable("\n\n".join(part for part in parts if part))
+
+
 def printable(text: str) -> str:
-    """Users' names may hold control characters, which a terminal would obey."""
+    """The text with its control characters escaped. Users' names may hold some, which a terminal would obey."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def tell(*parts: str) -> None:
-    print(printable("\n\n".join(filter(None, parts))), file=sys.stderr)
+    """Print the parts that are not empty to standard error, as paragraphs."""
+    print(_paragraphs(parts), file=sys.stderr)
 
 
 def show(*parts: str) -> None:
+    """Print the parts that are not empty to standard output, escaping what its encoding lacks."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(printable("\n\n".join(filter(None, parts))).encode(encoding, "backslashreplace").decode(encoding))
+    print(_paragraphs(parts).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def show_json(result: dict[str, Any]) -> None:

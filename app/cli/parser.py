@@ -7,6 +7,7 @@ from bestexpert.core import ALGORITHMS
 
 
 def _rate(text: str) -> float | str:
+    """The value of --eta."""
     try:
         return text if text == "hindsight" else float(text)
     except ValueError:
@@ -21,12 +22,14 @@ def _numbers(text: str) -> list[float]:
 
 
 def _rounds(text: str) -> int | str:
+    """The value of --oracle-rounds."""
     if text != "all" and not text.isdecimal():
         raise ArgumentTypeError(f"{text!r} is neither a whole number nor 'all'")
     return text if text == "all" else int(text)
 
 
 def _shared(command: ArgumentParser, report: bool = False) -> None:
+    """Add the flags that choose an algorithm, and those of `_reading`."""
     add = command.add_argument_group("algorithm").add_argument
     add("--algorithm", choices=list(ALGORITHMS), metavar="NAME", help=f"one of {', '.join(ALGORITHMS)}")
     add("--segments", type=int, metavar="S", help="track sequences with at most S-1 switches")
@@ -37,6 +40,7 @@ def _shared(command: ArgumentParser, report: bool = False) -> None:
 
 
 def _program(audit: ArgumentParser) -> None:
+    """Add the flags that describe the audited program."""
     add = audit.add_argument_group("how the program differs from the paper's").add_argument
     names = "inverse-sqrt, anytime (sqrt(log K / t)) or inverse, with +N for t + N; or a file with a value a round"
     add("--eta-schedule", metavar="NAME|FILE", help=f"what eta is multiplied by in round t: {names}")
@@ -45,7 +49,7 @@ def _program(audit: ArgumentParser) -> None:
     add("--share-over-k", action="store_true", help="all K experts get alpha/K, not the others alpha/(K-1)")
     add("--prior", metavar="W,W,...", help="the first weights, or first-row to take them from the trace")
     add = audit.add_argument_group("how it saved its run").add_argument
-    for flag, text in {
+    savings = {
         "gains": "the first table holds gains",
         "last-row": "the weights have one more row, after the last loss",
         "after-update": "row t holds the weights after loss t",
@@ -54,11 +58,13 @@ def _program(audit: ArgumentParser) -> None:
         "logarithms": "the table holds natural logarithms",
         "transposed": "the weights have one column a round",
         "transposed-losses": "the losses have one column a round",
-    }.items():
+    }
+    for flag, text in savings.items():
         add(f"--{flag}", action="store_true", help=text)
 
 
 def _reading(command: ArgumentParser, report: bool) -> None:
+    """Add the flags for reading files and for the form of the output."""
     add = command.add_argument_group("reading files").add_argument
     add("--columns", metavar="A,B,...", help="the experts' columns (default: all but labels and row numbers)")
     add("--header", choices=["yes", "no"], help="whether the first row holds names")
@@ -71,12 +77,22 @@ def _reading(command: ArgumentParser, report: bool) -> None:
 
 
 def _judges(command: ArgumentParser) -> None:
+    """Add the flags that say how many rounds the oracle solves, and where."""
     group = command.add_argument_group("judges")
     amount = group.add_mutually_exclusive_group().add_argument
     amount("--oracle-rounds", type=_rounds, metavar="N", help="a number or 'all' (default: up to 1000, by size)")
     amount("--certificate-only", dest="oracle_rounds", action="store_const", const=0, help="use no solver")
     group.add_argument("--jobs", type=int, default=1, metavar="N", help="processes for the oracle's rounds")
     group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler for the oracle's rounds")
+
+
+def _losses(command: ArgumentParser, optional: bool = False) -> None:
+    """Add the file of losses, and the flag for the first weights."""
+    text = "CSV, TSV, .xlsx, Parquet, .npy or - with one row a round"
+    if optional:
+        text += " (default: a bundled example)"
+    command.add_argument("losses", metavar="LOSSES", nargs="?" if optional else None, help=text)
+    command.add_argument("--initial", metavar="FILE", help="one row of first weights (default: uniform)")
 
 
 def parser() -> ArgumentParser:
@@ -92,18 +108,13 @@ def parser() -> ArgumentParser:
         # An abbreviation that works today would break when a later release adds a flag.
         return commands.add_parser(name, help=job, description=job.capitalize() + ".", allow_abbrev=False)
 
-    def losses(command: ArgumentParser, optional: bool = False) -> None:
-        text = "CSV, TSV, .xlsx, Parquet, .npy or - with one row a round" + " (default: a bundled example)" * optional
-        command.add_argument("losses", metavar="LOSSES", nargs="?" if optional else None, help=text)
-        command.add_argument("--initial", metavar="FILE", help="one row of first weights (default: uniform)")
-
     verify = command("verify", "check the fast path against the oracle and the certificate, round by round")
-    losses(verify, optional=True)
+    _losses(verify, optional=True)
     _shared(verify, report=True)
     _judges(verify)
 
     run = command("run", "run the fast path alone")
-    losses(run)
+    _losses(run)
     run.add_argument("--out", metavar="FILE", help="where to write the weights; row t is played before loss t")
     _shared(run)
 
@@ -114,7 +125,7 @@ def parser() -> ArgumentParser:
     _reading(identify, report=True)
 
     audit = command("audit", "judge the weights that another program played")
-    losses(audit)
+    _losses(audit)
     audit.add_argument("weights", metavar="WEIGHTS", help="row t holds the weights played before loss t")
     audit.add_argument("--auxiliary", metavar="FILE", help="the auxiliary weights of an optimistic algorithm")
     audit.add_argument(
@@ -154,7 +165,7 @@ def parser() -> ArgumentParser:
     _shared(combine, report=True)
 
     explain = command("explain", "work through one update")
-    losses(explain, optional=True)
+    _losses(explain, optional=True)
     explain.add_argument("--round", type=int, metavar="N", required=True, help="the update after loss N")
     _shared(explain)
     return root

@@ -20,11 +20,13 @@ def main(args: Namespace) -> int:
     trace = setting.learner(fast, read_initial(args)).run(losses, keep_weights=args.out is not None)
     if args.out is not None:
         write_table(args.out, trace.weights, table.headings, table.label)
-    rounds, total = len(trace.suffered), float(trace.suffered.sum())
+    rounds = len(trace.suffered)
+    total = float(trace.suffered.sum())
     if args.json:
         named = {"algorithm": setting.algorithm, **setting.keywords, "chosen": choice.reasons}
         show_json({"rounds": rounds, "experts": setting.experts, "total_loss": total, **named})
     else:
         lines = [*summary.settings(setting, choice.reasons), ("rounds", f"{rounds:,}"), ("total loss", f"{total:.10g}")]
-        (tell if prints([args.out]) else show)(columns(lines))
+        say = tell if prints([args.out]) else show  # standard output may be taken by the weights
+        say(columns(lines))
     return DONE

@@ -10,6 +10,7 @@ from .console import DONE, FAIL, INCONCLUSIVE, columns, show, show_json, tell
 
 
 def deliver(result: Verification, args: Namespace, losses: Table, *others: Table) -> int:
+    """Write the report if one was asked for, print the result, and return the exit status."""
     if args.report:
         from ..report.pages import write_verification
 
@@ -20,7 +21,6 @@ def deliver(result: Verification, args: Namespace, losses: Table, *others: Table
         tables = [summary.facts(result), summary.judges(result)]
         if result.guarantee:
             tables += [summary.regret(result.guarantee), summary.lemmas(result.guarantee)]
-        (tell if prints([args.report]) else show)(
-            result.summary, "\n".join(result.remarks), *map(columns, tables), "\n".join(result.notes)
-        )
+        say = tell if prints([args.report]) else show  # standard output may be taken by the report
+        say(result.summary, "\n".join(result.remarks), *map(columns, tables), "\n".join(result.notes))
     return {"pass": DONE, "fail": FAIL, "inconclusive": INCONCLUSIVE}[result.verdict]

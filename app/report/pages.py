@@ -16,6 +16,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from bestexpert.core.atomic import atomic
 from bestexpert.verification import Identification, Verification
@@ -25,11 +26,14 @@ from .. import summary
 from ..files import Table
 from ..forecasts.book import Outcome
 from ..hindsight import Comparison
-from .plots import plot_errors, plot_rates, plot_regret, plot_weights, short
-from .timeline import Timeline, plot_forecast, plot_gains
+from .plots import MOST_ROWS, plot_errors, plot_rates, plot_regret, plot_weights, short
+from .timeline import Index, Timeline, plot_forecast, plot_gains
 
-_MOST_SERIES = 4
+_MOST_SERIES = 4  # that get a picture of their own
+_EXPERT_INCHES = 0.22  # the height of one row in a picture of weights
 _PACKAGES = ("bestexpert", "numpy", "numba", "cvxpy", "scs", "clarabel")
+
+Series = dict[tuple[str, ...], Index]  # for each series, the rows that were forecast
 
 
 @dataclass
@@ -44,20 +48,28 @@ class Section:
 
 
 def _svg(draw: Callable[..., object], height: float = 3.4) -> str:
-    """Text stays text, escaped by Matplotlib and drawn in the browser's fonts, which have every script."""
+    """What `draw(ax=...)` draws, as SVG for the page. `height` is in inches.
+
+    Text stays text, escaped by Matplotlib and drawn in the browser's fonts, which have every script.
+    """
     style = {"svg.fonttype": "none", "svg.hashsalt": "bestexpert", "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure, text = Figure(figsize=(9, height), layout="constrained"), io.StringIO()
+        figure = Figure(figsize=(9, height), layout="constrained")
+        text = io.StringIO()
         draw(ax=figure.add_subplot())
         figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
-    return re.sub(r' xmlns(:xlink)?="[^"]*"', "", text.getvalue()[text.getvalue().index("<svg") :], count=2)
+    # Inside HTML, a picture needs no XML prologue and no namespaces.
+    document = text.getvalue()
+    picture = document[document.index("<svg") :]
+    return re.sub(r' xmlns(:xlink)?="[^"]*"', "", picture, count=2)
 
 
-def _weights(weights: Any, losses: Table, path: Any) -> Section:
+def _weights(weights: Any, losses: Table, path: ArrayLike | None) -> Section:
     K = weights.shape[1]
-    draw = partial(plot_weights, weights, losses.names if losses.named and len(losses.names) == K else None, path)
-    return Section("Weights over time", picture=_svg(draw, 1.6 + 0.22 * min(K, 20)))
+    names = losses.names if losses.named and len(losses.names) == K else None
+    draw = partial(plot_weights, weights, names, path)
+    return Section("Weights over time", picture=_svg(draw, height=1.6 + _EXPERT_INCHES * min(K, MOST_ROWS)))
 
 
 def _errors(result: Verification) -> Section:
@@ -67,32 +79,37 @@ def _errors(result: Verification) -> Section:
     def draw(ax: Axes) -> None:
         figure = ax.figure
         ax.remove()
-        for judge, panel in zip(judges, figure.subplots(len(judges), squeeze=False, sharex=True)[:, 0], strict=True):
+        panels = figure.subplots(len(judges), squeeze=False, sharex=True)[:, 0]
+        for judge, panel in zip(judges, panels, strict=True):
             plot_errors(result, judge, panel).label_outer()
             if judge != judges[0]:
                 panel.legend().remove()
 
-    picture = _svg(draw, 0.9 + 1.4 * len(judges))
+    picture = _svg(draw, height=0.9 + 1.4 * len(judges))
     return Section("Each round's error", text, picture, table=summary.judges(result))
 
 
 def _regret(result: Verification, title: str = "Regret beside its bound") -> list[Section]:
-    if (found := result.guarantee) is None:
+    """The section on regret, or none if the regret was not measured."""
+    found = result.guarantee
+    if found is None:
         return []
-    return [Section(title, "", _svg(partial(plot_regret, found)), summary.regret(found), summary.lemmas(found))]
+    picture = _svg(partial(plot_regret, found))
+    return [Section(title, picture=picture, facts=summary.regret(found), table=summary.lemmas(found))]
 
 
 def _repeat(facts: summary.Lines, command: str, tables: Sequence[Table]) -> Section:
+    """The section with all that a reader needs to repeat the run."""
     versions = ", ".join([f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _PACKAGES)])
     inputs = [("input", f"{table.source}, SHA-256 {table.sha256()}") for table in tables]
     return Section("To repeat this", facts=[("command", command), *inputs, *facts, ("versions", versions)])
 
 
 def _write(path: str, kind: str, headline: str, remarks: Sequence[str], sections: Sequence[Section]) -> None:
+    """Fill the page's template and write it. `kind` is the verdict, or "done" where there is none."""
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).from_string(
-        source
-    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    template = environment.from_string(source)
     page = template.render(kind=kind, headline=headline, remarks=remarks, sections=sections)
     with atomic(path) as file:
         file.write(page.encode(errors="replace"))
@@ -108,7 +125,9 @@ def write_verification(path: str, result: Verification, command: str, losses: Ta
 def write_identification(
     path: str, found: Identification, commands: Sequence[str], command: str, *tables: Table
 ) -> None:
-    sections, rates = [], found.rates
+    """`commands` are the suggested audits, and `command` is what the user typed. The losses are the first table."""
+    sections = []
+    rates = found.rates
     if found.audit is not None and rates is not None:
         text = (
             "Each dot is the slope of one round's fall in log weight on its loss. A floor, a share or a hint bends it."
@@ -122,40 +141,55 @@ def write_identification(
     _write(path, "pass" if found else "fail", found.summary, found.remarks, sections)
 
 
-def _combination(outcome: Outcome, found: Comparison) -> list[Section]:
-    panel, timeline = outcome.panel, Timeline.of(outcome.panel)
-    series = {key: rows[outcome.issued[rows]] for key, rows in panel.groups.items() if outcome.issued[rows].any()}
+def _forecasts(outcome: Outcome, timeline: Timeline, series: Series) -> Section:
     shown = list(series.items())[:_MOST_SERIES]
 
-    def forecasts(ax: Axes) -> None:
+    def draw(ax: Axes) -> None:
         figure = ax.figure
         ax.remove()
-        for (key, rows), axes in zip(shown, figure.subplots(len(shown), squeeze=False)[:, 0], strict=True):
-            plot_forecast(timeline, rows, outcome.forecast, panel.rows.y, short(", ".join(key)), axes)
+        panels = figure.subplots(len(shown), squeeze=False)[:, 0]
+        for (key, rows), axes in zip(shown, panels, strict=True):
+            plot_forecast(timeline, rows, outcome.forecast, outcome.panel.rows.y, short(", ".join(key)), axes)
 
-    labels = summary.rivals(found, list(map(short, panel.names)))
-    gains = {labels[key]: e.losses - found.errors["mean"].losses for key, e in found.errors.items() if key != "mean"}
-    part = f"The first {len(shown)} of {len(series):,} series." * (len(shown) < len(series))
-    first = np.flatnonzero(np.isin(found.rows, next(rows for rows in series.values() if outcome.taught[rows].any())))
-    rows, middle = found.rows[first], outcome.weights.shape[1] // 2
+    text = f"The first {len(shown)} of {len(series):,} series." if len(shown) < len(series) else ""
+    return Section("Forecast and outcome", text, _svg(draw, height=0.9 + 2 * len(shown)))
 
-    def weights(ax: Axes) -> None:
-        timeline.label(plot_weights(outcome.weights[rows, middle], panel.names, found.path[first], ax), rows)
 
+def _gains(found: Comparison, timeline: Timeline, names: list[str]) -> Section:
+    labels = summary.rivals(found, [short(name) for name in names])
+    baseline = found.errors["mean"].losses
+    gains = {labels[key]: errors.losses - baseline for key, errors in found.errors.items() if key != "mean"}
     text = "Each line is a running sum. Where it falls, that forecast is better than the plain mean."
+    picture = _svg(partial(plot_gains, timeline, found.rows, gains))
+    return Section("Error against the plain mean's", text, picture, table=summary.comparison(found, names))
+
+
+def _first_weights(outcome: Outcome, found: Comparison, timeline: Timeline, series: Series) -> Section:
+    """The weights of the first series that has learned from an outcome, at the middle quantile."""
+    first = next(rows for rows in series.values() if outcome.taught[rows].any())
+    places = np.flatnonzero(np.isin(found.rows, first))
+    rows = found.rows[places]
+    middle = outcome.weights.shape[1] // 2
+    names = outcome.panel.names
+
+    def draw(ax: Axes) -> None:
+        plot_weights(outcome.weights[rows, middle], names, found.path[places], ax)
+        timeline.label(ax, rows)
+
+    text = "Of the first series." if len(series) > 1 else ""
+    return Section("Weights over time", text, _svg(draw, height=1.8 + _EXPERT_INCHES * min(len(names), MOST_ROWS)))
+
+
+def _combination(outcome: Outcome, found: Comparison) -> list[Section]:
+    timeline = Timeline.of(outcome.panel)
+    series: Series = {}
+    for key, rows in outcome.panel.groups.items():
+        if outcome.issued[rows].any():
+            series[key] = rows[outcome.issued[rows]]
     return [
-        Section("Forecast and outcome", part, _svg(forecasts, 0.9 + 2 * len(shown))),
-        Section(
-            "Error against the plain mean's",
-            text,
-            _svg(partial(plot_gains, timeline, found.rows, gains)),
-            table=summary.comparison(found, panel.names),
-        ),
-        Section(
-            "Weights over time",
-            "Of the first series." * (len(series) > 1),
-            _svg(weights, 1.8 + 0.22 * min(len(panel.names), 20)),
-        ),
+        _forecasts(outcome, timeline, series),
+        _gains(found, timeline, outcome.panel.names),
+        _first_weights(outcome, found, timeline, series),
     ]
 
 
@@ -168,10 +202,14 @@ def write_combination(
     facts: summary.Lines,
     command: str,
 ) -> None:
-    """`audited` is the audit of the fixed learner, or of one with the setting of the grid's leader."""
-    headline, sections = "No new row has an outcome, so there is no error to report.", []
+    """Write the report of `combine`.
+
+    `audited` is the audit of the fixed learner, or of one with the setting of the grid's leader.
+    """
+    headline = "No new row has an outcome, so there is no error to report."
+    sections = []
     if found:
-        combined, mean, expert, _ = (f"{errors.rmse:.5g}" for errors in found.errors.values())
+        combined, mean, expert = (f"{found.errors[key].rmse:.5g}" for key in ("combined", "mean", "best_expert"))
         headline = (
             f"The combined forecast has an RMSE of {combined}. The plain mean has {mean}, the best expert {expert}."
         )
@@ -180,5 +218,7 @@ def write_combination(
     if audited is not None:
         remarks = [f"A learner with the leading setting was audited on its scaled losses. {audited}"]
         sections += [*_regret(audited, "Regret on the scaled losses, beside its bound"), _errors(audited)]
-    kind = audited.verdict if audited is not None and not audited else "done"
+    kind = "done"
+    if audited is not None and not audited:  # the audit did not pass
+        kind = audited.verdict
     _write(path, kind, headline, remarks, [*sections, _repeat(facts, command, [table])])

@@ -16,18 +16,23 @@ from bestexpert.verification import Guarantee, Verification
 from bestexpert.verification.judges import CERTIFICATE
 from bestexpert.verification.model import mirror
 
-POINTS = 800
-_MOST_ROWS = 20
+POINTS = 800  # the most marks along an axis, which is about one for each pixel
+MOST_ROWS = 20  # in a picture of weights
 _LONGEST_NAME = 28
+_NAME_END = 8  # the characters that a shortened name keeps of its end, where similar names often differ
+FEW_POINTS = 30  # a line through fewer points than this marks each
+_LARGEST_SUM = 1e300  # beyond this, Matplotlib's arithmetic on an axis may overflow
+_GREATEST_ERROR = 1e3  # where any larger error is drawn
 _LEAST_ERROR = 1e-18  # where an error of 0 is drawn
 _ALERT = "#d55e00"
 
 
 def _axes(ax: Axes | None, rounds: int) -> Axes:
+    """These axes, or those of a new figure, with the rounds along the bottom."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(9, 3.4), layout="constrained")[1]
+        _, ax = pyplot.subplots(figsize=(9, 3.4), layout="constrained")
     ax.set(xlabel="round", xlim=(0.5, rounds + 0.5))
     ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -35,29 +40,73 @@ def _axes(ax: Axes | None, rounds: int) -> Axes:
 
 
 def legend(ax: Axes) -> None:
+    """Put the legend above the axes. Its labels hold users' names, so a $ in them starts no formula."""
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0.1)
     for text in ax.get_legend().get_texts():  # type: ignore[union-attr]
         text.set_parse_math(False)
 
 
 def short(name: str) -> str:
+    """A name that fits a label: printable, and with its middle cut out if it is long."""
     name = "".join(c if c.isprintable() else " " for c in name)
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 9] + "…" + name[-8:]
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return name[: _LONGEST_NAME - _NAME_END - 1] + "…" + name[-_NAME_END:]
+
+
+def thinned(n: int) -> NDArray[np.intp]:
+    """Up to `POINTS` evenly spaced indices below n."""
+    return np.linspace(0, n - 1, min(n, POINTS)).round().astype(np.intp)
 
 
 def _bounded(weights: NDArray[Any]) -> Array:
-    """A wrong trace may hold anything."""
+    """The weights as finite numbers from -1 to 1, since a wrong trace may hold anything."""
     return np.asarray(np.clip(np.nan_to_num(weights.astype(float)), -1, 1))
 
 
 def _means(weights: Rows) -> Array:
     """The mean weights of each of up to `POINTS` spans of rounds."""
-    T, points = weights.shape[0], min(weights.shape[0], POINTS)
-    sums, span = np.zeros((points, weights.shape[1])), np.arange(T) * points // T
+    T = weights.shape[0]
+    points = min(weights.shape[0], POINTS)
+    sums = np.zeros((points, weights.shape[1]))
+    span = np.arange(T) * points // T
     for rows in blocks(weights.shape):
         spans, starts = np.unique(span[rows], return_index=True)
         sums[spans] += np.add.reduceat(_bounded(weights[rows]), starts)
     return np.asarray(sums / np.bincount(span)[:, None])
+
+
+def _eigenvalue_rows(table: Rows, best: Array | None, at: NDArray[np.intp]) -> tuple[Array, list[str]]:
+    """The image and the labels for matrices, in the rounds `at`."""
+    W = _bounded(np.concatenate([table[t : t + 1] for t in at]))
+    image = np.asarray(np.linalg.eigvalsh(W), np.float64)[:, ::-1][:, :MOST_ROWS]
+    labels = [f"eigenvalue {i + 1}" for i in range(image.shape[1])]
+    if best is not None:
+        on_best = (W * best[at]).sum(axis=(1, 2))
+        image = np.c_[on_best, image]
+        labels.insert(0, "on the best sequence")
+    return image, labels
+
+
+def _heaviest(means: Array, best: NDArray[np.intp] | None) -> NDArray[np.intp]:
+    """The experts that get a row of their own, for their weight or for their share of the best sequence."""
+    K = means.shape[1]
+    rank = means.mean(axis=0)
+    if best is not None:
+        rank += np.bincount(best, minlength=K) / len(best)
+    count = K if K <= MOST_ROWS else MOST_ROWS - 1  # the others share the last row
+    return np.sort(np.argsort(-rank, kind="stable")[:count])
+
+
+def _expert_rows(means: Array, shown: NDArray[np.intp], names: Sequence[str] | None) -> tuple[Array, list[str]]:
+    """The image and the labels for vectors: a row for each expert in `shown`, and one for any others."""
+    image = means[:, shown]
+    labels = [f"expert {i + 1}" if names is None else short(str(names[i])) for i in shown]
+    others = means.shape[1] - len(shown)
+    if others:
+        image = np.c_[image, means.sum(1) - image.sum(1)]
+        labels.append(f"the other {others:,}")
+    return image, labels
 
 
 def plot_weights(
@@ -71,32 +120,32 @@ def plot_weights(
     if len(table.shape) not in (2, 3) or 0 in table.shape:
         raise InputError(f"weights must have shape (T, K) or (T, K, K), not {table.shape}")
     best = None if path is None else np.asarray(path)
-    (T, K), rounds = table.shape[:2], table.shape[0] if best is None else len(best)
-    ax, at = _axes(ax, rounds), np.linspace(0, min(rounds, T) - 1, min(rounds, POINTS)).round().astype(int)
+    T, K = table.shape[:2]
+    rounds = T if best is None else len(best)
+    ax = _axes(ax, rounds)
+    at = np.linspace(0, min(rounds, T) - 1, min(rounds, POINTS)).round().astype(int)
     if len(table.shape) == 3:
-        W = _bounded(np.concatenate([table[t : t + 1] for t in at]))
-        image = np.linalg.eigvalsh(W)[:, ::-1][:, :_MOST_ROWS]
-        labels = [f"eigenvalue {i + 1}" for i in range(image.shape[1])]
-        if best is not None:
-            image, labels = np.c_[(W * best[at]).sum(axis=(1, 2)), image], ["on the best sequence", *labels]
+        image, labels = _eigenvalue_rows(table, best, at)
+        last_round = rounds
     else:
         means = _means(table)
-        rank = means.mean(axis=0) + (0 if best is None else np.bincount(best, minlength=K) / rounds)
-        shown = np.sort(np.argsort(-rank, kind="stable")[: K if K <= _MOST_ROWS else _MOST_ROWS - 1])
-        image, labels = means[:, shown], [f"expert {i + 1}" if names is None else short(str(names[i])) for i in shown]
-        if len(shown) < K:
-            image, labels = np.c_[image, means.sum(1) - image.sum(1)], [*labels, f"the other {K - len(shown):,}"]
+        shown = _heaviest(means, best)
+        image, labels = _expert_rows(means, shown, names)
+        last_round = T
         if best is not None:
-            row = np.full(K, len(shown))
-            row[shown] = np.arange(len(shown))
-            edges, rows = np.append(at + 0.5, rounds + 0.5), row[best[at]]
+            row_of = np.full(K, len(shown))
+            row_of[shown] = np.arange(len(shown))
+            edges = np.append(at + 0.5, rounds + 0.5)
+            rows = row_of[best[at]]
             ax.stairs(rows, edges, baseline=None, color=_ALERT, linewidth=2, label="the best sequence in hindsight")
             legend(ax)
-    extent = (0.5, (T if len(table.shape) == 2 else rounds) + 0.5, len(labels) - 0.5, -0.5)
+    bottom = len(labels) - 0.5
+    top = -0.5
+    extent = (0.5, last_round + 0.5, bottom, top)
     norm = PowerNorm(0.5, vmin=0, vmax=1, clip=True)
     drawn = ax.imshow(image.T, cmap="Blues", norm=norm, aspect="auto", interpolation="nearest", extent=extent)
     ax.set_yticks(range(len(labels)), labels, parse_math=False)
-    ax.set(xlim=(0.5, rounds + 0.5), ylim=extent[2:])
+    ax.set(xlim=(0.5, rounds + 0.5), ylim=(bottom, top))
     ax.figure.colorbar(drawn, ax=ax, label="weight", ticks=[0, 0.05, 0.25, 0.5, 1], pad=0.015)
     return ax
 
@@ -104,10 +153,11 @@ def plot_weights(
 def plot_sums(curves: dict[str, Array], ylabel: str, ax: Axes | None = None) -> Axes:
     """The running sum of each named series."""
     T = len(next(iter(curves.values())))
-    ax, at = _axes(ax, T), np.linspace(0, T - 1, min(T, POINTS)).round().astype(int)
+    ax = _axes(ax, T)
+    at = thinned(T)
     for label, values in curves.items():
-        sums = np.cumsum(np.where(np.abs(values) < 1e300 / T, values, np.nan))
-        ax.plot(at + 1, sums[at], marker="." if T < 30 else "", label=label)
+        sums = np.cumsum(np.where(np.abs(values) < _LARGEST_SUM / T, values, np.nan))
+        ax.plot(at + 1, sums[at], marker="." if T < FEW_POINTS else "", label=label)
     ax.set_ylabel(ylabel)
     ax.grid(alpha=0.25)
     legend(ax)
@@ -119,11 +169,9 @@ def plot_regret(guarantee: Guarantee, ax: Axes | None = None) -> Axes:
     excess = guarantee.suffered - guarantee.quantities.best_losses
     ax = plot_sums({f"regret against the best sequence with S = {guarantee.quantities.segments}": excess}, "regret", ax)
     if guarantee.bound is not None:
-        label = (
-            ("" if guarantee.closed_bound else "the bound of ")
-            + str(guarantee.theorem)
-            + ", vacuous here" * bool(guarantee.vacuous)
-        )
+        label = str(guarantee.theorem) if guarantee.closed_bound else f"the bound of {guarantee.theorem}"
+        if guarantee.vacuous:
+            label += ", vacuous here"
         ax.axhline(guarantee.bound, color="black", linestyle="--", label=label)
         reach = float(np.abs(np.nan_to_num(excess).clip(-guarantee.bound, guarantee.bound).cumsum()).max())
         if 0 < 8 * reach < guarantee.bound:  # the regret would lie flat on the axis
@@ -139,20 +187,24 @@ def plot_regret(guarantee: Guarantee, ax: Axes | None = None) -> Axes:
 
 def plot_rates(rates: Array, result: Verification, ax: Axes) -> None:
     """The rate that each round suggests, beside that of the audited algorithm and the round that departs from it."""
-    subject, at = result.subject, np.linspace(0, len(rates) - 1, min(len(rates), POINTS)).round().astype(int)
-    run, shift = (
-        subject.run(),
-        subject.losses.shape[0] - len(rates) > 0 and subject.weights.shape[0] > subject.losses.shape[0],
-    )
-    stated = np.concatenate(
-        [run.advance(np.asarray(subject.losses[rows], float)).lines[0].rates for rows in blocks(subject.losses.shape)]
-    )
+    subject = result.subject
+    at = thinned(len(rates))
+    T = subject.losses.shape[0]
+    # With fewer rates than losses and an extra row of weights, the first rate is that of round 2.
+    shift = 1 if len(rates) < T < subject.weights.shape[0] else 0
+    run = subject.run()
+    parts = []
+    for rows in blocks(subject.losses.shape):
+        stretch = run.advance(np.asarray(subject.losses[rows], float))
+        parts.append(stretch.lines[0].rates)
+    stated = np.concatenate(parts)
     _axes(ax, result.rounds).plot(at + 1 + shift, rates[at], ".", markersize=4, label="fitted to the round")
     if subject.model.form is mirror:
         ax.plot(at + 1, stated[at], "k-", linewidth=1, label=f"{result.setting.algorithm}'s rate")
     if bad := result.first_bad_round:
         ax.axvline(bad, color=_ALERT, linestyle="--", label=f"departure: round {bad:,}")
-    if len(seen := rates[np.isfinite(rates)]):
+    seen = rates[np.isfinite(rates)]
+    if len(seen):  # a few wild rates must not set the scale
         low, high = np.percentile(seen, [2, 98])
         ax.set_ylim(min(0, 1.2 * low), 1.3 * max(high, seen[0], 1e-300))
     ax.set_ylabel("rate")
@@ -167,7 +219,7 @@ def plot_errors(result: Verification, judge: str = CERTIFICATE, ax: Axes | None 
     ax = _axes(ax, result.ledger.rows)
     if series := result.ledger.series.get(judge):
         seen = ~np.isnan(series.round)
-        error, tolerance = (np.clip(x[seen], _LEAST_ERROR, 1e3) for x in (series.error, series.tolerance))
+        error, tolerance = (np.clip(x[seen], _LEAST_ERROR, _GREATEST_ERROR) for x in (series.error, series.tolerance))
         ax.plot(series.round[seen], error, ".", markersize=3 if seen.sum() > 50 else 6, label="error")
         ax.plot(series.round[seen], tolerance, "k-" if seen.sum() > 1 else "k_", linewidth=1, label="tolerance")
     if bad := result.first_bad_round:

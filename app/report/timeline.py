@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from bestexpert.core.arrays import Array
 
 from ..forecasts.panel import Panel
-from .plots import POINTS, legend
+from .plots import FEW_POINTS, legend, thinned
 
 Index = NDArray[np.intp]
+_WEEK = 6e5  # about so many seconds. Over a longer span, a label shows the day without the time
+_WILD = 20  # an axis this many times as long as most values need is cut short
 
 
 class Timeline(NamedTuple):
@@ -33,12 +35,20 @@ class Timeline(NamedTuple):
             places[rows] = 1 + np.arange(len(rows))
         return cls(places, "round")
 
+    @property
+    def dated(self) -> bool:
+        """Whether the times are dates, whose axis needs no title."""
+        return not self.title
+
     def ordered(self, rows: Index) -> Index:
+        """The places in `rows`, in the order of time."""
         return np.argsort(self.times[rows], kind="stable")
 
     def finish(self, ax: Axes) -> None:
-        if not self.title:
-            ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=9))  # type: ignore[no-untyped-call]
+        """Give a picture its axis of time, its grid and its legend."""
+        if self.dated:
+            locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+            ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         ax.set_xlabel(self.title)
         ax.margins(x=0.01)
@@ -48,40 +58,44 @@ class Timeline(NamedTuple):
     def label(self, ax: Axes, rows: Index) -> None:
         """Put these rows' times on an axis of rounds."""
         times = self.times[rows]
-        texts = times if self.title else np.datetime_as_string(times, "D" if np.ptp(times).astype(int) > 6e5 else "m")
+        texts = times
+        if self.dated:
+            texts = np.datetime_as_string(times, "D" if np.ptp(times).astype(int) > _WEEK else "m")
+
+        def text(t: float, _position: int) -> str:
+            return str(texts[int(t) - 1]) if 1 <= t <= len(rows) else ""
+
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda t, _: str(texts[int(t) - 1]) if 1 <= t <= len(rows) else ""))
+        ax.xaxis.set_major_formatter(FuncFormatter(text))
         ax.set_xlabel(self.title)
 
 
-def _thinned(n: int) -> Index:
-    return np.linspace(0, n - 1, min(n, POINTS)).round().astype(np.intp)
-
-
 def plot_forecast(timeline: Timeline, rows: Index, forecast: Array, y: Array, title: str, ax: Axes) -> None:
-    """One series. Several quantiles are a band around the middle one."""
-    rows = rows[timeline.ordered(rows)][_thinned(len(rows))]
-    times, forecast, y = timeline.times[rows], forecast[rows], y[rows]
+    """Draw one series' outcomes and forecast. Several quantiles are a band around the middle one."""
+    rows = rows[timeline.ordered(rows)][thinned(len(rows))]
+    times = timeline.times[rows]
+    forecast = forecast[rows]
+    y = y[rows]
     ax.plot(times, y, ".", color="0.25", markersize=3 if len(rows) > 100 else 5, label="outcome")
-    ax.plot(
-        times, forecast[:, forecast.shape[1] // 2], marker="." * (len(rows) < 3), linewidth=1, label="combined forecast"
-    )
+    middle = forecast[:, forecast.shape[1] // 2]
+    ax.plot(times, middle, marker="." if len(rows) < 3 else "", linewidth=1, label="combined forecast")
     if forecast.shape[1] > 1:
         ax.fill_between(times, forecast[:, 0], forecast[:, -1], alpha=0.25, linewidth=0, label="the outer quantiles")
     low, high = np.nanpercentile(np.c_[y, forecast], [2, 98])
-    if 0 < 20 * (high - low) < np.ptp(ax.get_ylim()):  # one wild cell would flatten the rest
+    if 0 < _WILD * (high - low) < np.ptp(ax.get_ylim()):  # one wild cell would flatten the rest
         ax.set(ylim=(1.5 * low - high / 2, 1.5 * high - low / 2), ylabel="some values lie outside")
     ax.set_title(title, loc="left", parse_math=False, fontsize="medium")
     timeline.finish(ax)
 
 
 def plot_gains(timeline: Timeline, rows: Index, gains: dict[str, Array], ax: Axes) -> None:
-    """Running sums over all series."""
-    order, at = timeline.ordered(rows), _thinned(len(rows))
+    """Draw the running sum of each named difference in loss, over all series in the order of time."""
+    order = timeline.ordered(rows)
+    at = thinned(len(rows))
+    times = timeline.times[rows][order][at]
+    marker = "." if len(rows) < FEW_POINTS else ""
     for label, values in gains.items():
-        ax.plot(
-            timeline.times[rows][order][at], np.cumsum(values[order])[at], marker="." * (len(rows) < 30), label=label
-        )
+        ax.plot(times, np.cumsum(values[order])[at], marker=marker, label=label)
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set_ylabel("loss beyond the plain mean's")
     timeline.finish(ax)

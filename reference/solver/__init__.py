@@ -18,10 +18,13 @@ from .residual import Answer, Residual, Solved
 __all__ = ["Solved", "argmin", "check_size", "solve"]
 
 _SETS = {1: simplex, 2: spectraplex}  # by the number of axes
+_ONE_POINT = 1 - 4 * np.finfo(float).eps  # floors that sum to this leave no weight to place, but for rounding
 
 
 def check_size(setting: Setting) -> None:
-    if setting.experts > (limit := _SETS[len(setting.shape)].MAX_SIZE):
+    """Refuse a number of experts at which a solve would take too long."""
+    limit = _SETS[len(setting.shape)].MAX_SIZE
+    if setting.experts > limit:
         raise TooLargeError(
             f"K = {setting.experts} is past the oracle's limit of K = {limit}. The certificate has no such "
             "limit: verify with --certificate-only, or with oracle_rounds=0 in Python"
@@ -31,7 +34,7 @@ def check_size(setting: Setting) -> None:
 def solve(g: Array, y: Point, floor: float) -> Solved:
     """The solvers' answer to argmin <w, g> + D(w || y), or `OracleError`."""
     K = len(g)
-    if K == 1 or K * floor >= 1 - 4 * np.finfo(float).eps:
+    if K == 1 or K * floor >= _ONE_POINT:
         # A set of one point has no interior for a solver to work in, and nothing to choose.
         only = Answer(Point.of(identity(g) / K), np.nan, np.full_like(g, np.nan))
         return Solved(only, Residual(0.0, 0.0), ("none: one feasible point",))

@@ -18,7 +18,8 @@ SECONDS_A_STEP = 120.0
 
 SCS = {"solver": cp.SCS, "eps_abs": 1e-13, "eps_rel": 1e-13, "max_iters": 1000}
 # SCS takes Ctrl-C from Python, and forgets one that comes while it sets up. With QDLDL that time is shortest.
-SCS |= {"linear_solver": "qdldl"} if hasattr(scs, "LinearSolver") else {}
+if hasattr(scs, "LinearSolver"):
+    SCS["linear_solver"] = "qdldl"
 # For statements that are balanced already. SCS's own scaling would undo that.
 SCS_UNSCALED = {**SCS, "normalize": False, "scale": 1.0, "adaptive_scale": False}
 _SCS_INTERRUPTED = -5
@@ -26,6 +27,7 @@ _LOCK = threading.Lock()  # compiled problems are shared, and hold their paramet
 
 
 def clarabel(step: float, tolerance: float = 1e-14) -> dict[str, Any]:
+    """Clarabel's options. `step` is the largest share of the way to the boundary that one iteration may go."""
     tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance) | {"tol_ktratio": 100 * tolerance}
     return {"solver": cp.CLARABEL, "max_step_fraction": step, "max_iter": 500, "accept_unknown": True, **tolerances}
 
@@ -43,9 +45,9 @@ class _Muted:
     thread: int | None = None
 
     def write(self, text: str) -> int:
-        return (
-            len(text) if threading.get_ident() == self.thread or not self.stream else int(self.stream.write(text) or 0)
-        )
+        if threading.get_ident() == self.thread or not self.stream:
+            return len(text)
+        return int(self.stream.write(text) or 0)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.stream, name)
@@ -59,7 +61,8 @@ def session() -> Iterator[float]:
     """Sole use of the compiled problems for one step. Gives the time by which it must end."""
     with _LOCK, np.errstate(all="ignore"):
         if sys.stdout is not _MUTED:
-            _MUTED.stream, sys.stdout = sys.stdout, _MUTED
+            _MUTED.stream = sys.stdout
+            sys.stdout = _MUTED
         _MUTED.thread = threading.get_ident()
         try:
             yield time.monotonic() + SECONDS_A_STEP
@@ -74,10 +77,12 @@ def answers(problem: Any, options: dict[str, Any], deadline: float) -> bool:
 
     These are the steps of `problem.solve`, which would report Ctrl-C as a solver's failure, and warn of a status.
     """
-    if (seconds := deadline - time.monotonic()) <= 0:
+    seconds = deadline - time.monotonic()
+    if seconds <= 0:
         return False
     options = dict(options)
-    solver, anew = options.pop("solver"), options.pop("ignore_dpp", False)
+    solver = options.pop("solver")
+    anew = options.pop("ignore_dpp", False)
     options["time_limit_secs" if solver == cp.SCS else "time_limit"] = seconds
     try:
         data, chain, inverse = problem.get_problem_data(solver, ignore_dpp=anew, solver_opts=options)
@@ -90,7 +95,8 @@ def answers(problem: Any, options: dict[str, Any], deadline: float) -> bool:
         raise
     if solver == cp.SCS and raw["info"]["status_val"] == _SCS_INTERRUPTED:
         signal.raise_signal(signal.SIGINT)  # SCS took it from Python's handler
-    if (solution := chain.invert(raw, inverse)).status not in cp.settings.SOLUTION_PRESENT:
+    solution = chain.invert(raw, inverse)
+    if solution.status not in cp.settings.SOLUTION_PRESENT:
         return False
     problem.unpack(solution)
     return all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables())

@@ -16,14 +16,20 @@ class Verbatim(Literal):
     name = "literal"
 
     def pose(self, g: Array, y: Point, floor: float, size: Array) -> None:
-        self.g.value, self.gradient_at_y.value, self.floor.value = g, identity(g) + y.log, floor
+        """Set the parameters for this step. `size` is unused: it is here so that `Rescaled` can be called alike."""
+        self.g.value = g
+        self.gradient_at_y.value = identity(g) + y.log
+        self.floor.value = floor
 
     def answer(self) -> Answer:
-        floor, (total, *bound) = float(self.floor.value), self.problem.constraints
+        floor = float(self.floor.value)
+        total, *bound = self.problem.constraints
         # A solver's weight may be slightly negative, and must not reach the logarithm.
         least = floor or np.finfo(float).tiny
-        w, log = (apply(lambda x, f=f: f(np.maximum(x, least)), self.w.value) for f in (np.positive, np.log))  # type: ignore[misc]
-        return Answer(Point(w, log), -float(total.dual_value), bound[0].dual_value if bound else np.zeros_like(w))
+        w = apply(lambda x: np.maximum(x, least), self.w.value)
+        log = apply(lambda x: np.log(np.maximum(x, least)), self.w.value)
+        mu = bound[0].dual_value if bound else np.zeros_like(w)
+        return Answer(Point(w, log), -float(total.dual_value), mu)
 
 
 class Rescaled:
@@ -40,16 +46,20 @@ class Rescaled:
     def __init__(self, shape: tuple[int, ...], clipped: bool) -> None:
         self.root, self.linear, self.lower = (cp.Parameter(shape) for _ in range(3))
         self.u, argument, entropy = (cp.Variable(shape) for _ in range(3))
-        self.total, self.bound = self.root @ self.u == 1, self.u >= self.lower
+        self.total = self.root @ self.u == 1
+        self.bound = self.u >= self.lower
         # The multiplier of this copy is the entropy's gradient: the solver's own value of log w.
         self.copy = self.u == argument
-        constraints = [cp.rel_entr(argument, self.root) <= entropy, self.copy, self.total, self.bound]
+        constraints = [cp.rel_entr(argument, self.root) <= entropy, self.copy, self.total]
+        if clipped:
+            constraints.append(self.bound)
         objective = self.linear @ self.u + self.root @ entropy
-        self.problem = cp.Problem(cp.Minimize(objective), constraints[: 3 + clipped])
+        self.problem = cp.Problem(cp.Minimize(objective), constraints)
 
     def pose(self, g: Array, y: Point, floor: float, size: Array) -> None:
         """`size` is a guess of each weight's order of magnitude."""
-        self.floor, self.size = floor, np.maximum(size, max(floor, self.LEAST_SIZE))
+        self.floor = floor
+        self.size = np.maximum(size, max(floor, self.LEAST_SIZE))
         linear = g - (1 + y.log) + np.log(self.size)
         self.shift = float(self.size @ linear / self.size.sum())  # free, since the weights sum to 1
         self.root.value = np.sqrt(self.size)
@@ -57,7 +67,8 @@ class Rescaled:
         self.lower.value = floor / self.root.value
 
     def answer(self) -> Answer:
-        root, nu = self.root.value, self.shift - float(self.total.dual_value)
+        root = self.root.value
+        nu = self.shift - float(self.total.dual_value)
         if self.floor:
             return Answer(Point.of(np.maximum(root * self.u.value, self.floor)), nu, self.bound.dual_value / root)
         # With no floor a weight can be 1e-400. No primal variable holds that; the multiplier does.

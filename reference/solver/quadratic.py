@@ -32,6 +32,7 @@ class Iterate(NamedTuple):
     V: Array
 
     def whole(self, inside: Array) -> Array:
+        """V inside V': a matrix that is given in the eigenvectors, turned back to the standard basis."""
         matrix = self.V @ inside @ self.V.T
         return np.asarray((matrix + matrix.T) / 2)
 
@@ -46,11 +47,14 @@ def _decomposed(W: Array) -> tuple[Array, Array]:
 
 
 class Quadratic:
+    """The model that this file's docstring states, as a CVXPY problem in U."""
+
     name = "quadratic"
 
     def __init__(self, shape: tuple[int, ...], clipped: bool) -> None:
         self.gradient, self.stretch, self.room = (cp.Parameter(shape) for _ in range(3))
-        self.diagonal, self.missing = cp.Parameter(shape[0]), cp.Parameter()
+        self.diagonal = cp.Parameter(shape[0])
+        self.missing = cp.Parameter()
         self.U = cp.Variable(shape, symmetric=True)
         self.total = self.diagonal @ cp.diag(self.U) == self.missing
         self.bound = self.room + cp.multiply(self.stretch, self.U) >> 0
@@ -58,14 +62,20 @@ class Quadratic:
         self.problem = cp.Problem(cp.Minimize(objective), [self.total, self.bound])
 
     def pose(self, g: Array, y: Point, floor: float, at: Iterate) -> None:
-        (values, V), log = at, np.log(at.values)
+        """Set the parameters to those of the model around `at`."""
+        values, V = at
+        log = np.log(at.values)
         R = V.T @ (g - y.log) @ V + np.diag(log)
-        self.at, self.floor, self.shift = at, floor, float(values @ np.diag(R))  # free, since the trace is fixed
+        self.at = at
+        self.floor = floor
+        self.shift = float(values @ np.diag(R))  # free, since the trace is fixed
         self.s = np.sqrt(np.maximum.outer(values, values) * exprel(-np.abs(np.subtract.outer(log, log))))
         self.D = np.outer(values, values) ** -0.25  # D * X >= 0 if and only if X >= 0, and its entries are alike
         self.gradient.value = self.s * (R - self.shift * np.eye(len(R)))
-        self.stretch.value, self.room.value = self.D * self.s, self.D * np.diag(values - floor)
-        self.diagonal.value, self.missing.value = np.diag(self.s), 1 - values.sum()
+        self.stretch.value = self.D * self.s
+        self.room.value = self.D * np.diag(values - floor)
+        self.diagonal.value = np.diag(self.s)
+        self.missing.value = 1 - values.sum()
 
     def moved(self) -> tuple[Iterate, Answer, float]:
         """The model's minimiser, the same with its multipliers, and the step's size beside the eigenvalues."""
@@ -73,5 +83,6 @@ class Quadratic:
         values, turn = _decomposed(np.diag(self.at.values) + step)
         new = Iterate(np.maximum(values, self.floor), self.at.V @ turn)
         point = Point(new.whole(np.diag(new.values)), new.whole(np.diag(np.log(new.values))))
-        nu, mu = self.shift - float(self.total.dual_value), self.at.whole(self.D * self.bound.dual_value)
+        nu = self.shift - float(self.total.dual_value)
+        mu = self.at.whole(self.D * self.bound.dual_value)
         return new, Answer(point, nu, mu), float(np.abs(step * self.D**2).max())

@@ -41,6 +41,7 @@ class Solved(NamedTuple):
 
 
 def unsettled(best: float | None, accepted: float) -> OracleError:
+    """The error for a step with no acceptable answer. `best` is the least residual reached, if there was any."""
     reached = "none gave an answer" if best is None else f"the best residual was {best:.2g}"
     return OracleError(f"no solver settled this step: {reached}, and at most {accepted:g} is accepted")
 
@@ -51,7 +52,11 @@ def _least(a: Array, b: Array) -> Array:
 
 
 def measure(answer: Answer, g: Array, y: Point, floor: float) -> Residual:
-    w, log_w, mu, one = answer.point.weights, answer.point.log, answer.mu, identity(g)
+    """How far `answer` is from meeting the three conditions."""
+    w = answer.point.weights
+    log_w = answer.point.log
+    mu = answer.mu
+    one = identity(g)
     if g.ndim == 2:  # a model's mu has few digits along small eigenvalues. Stationarity defines a better one
         mu = log_w - y.log + g - answer.nu * one
     stationary = y.log - g + answer.nu * one + mu
@@ -63,6 +68,7 @@ def measure(answer: Answer, g: Array, y: Point, floor: float) -> Residual:
     relative = [feasibility, norm(log_w - stationary)]
     if floor:
         root = apply(lambda values: np.exp(values / 2), log_w)
-        absolute.append(norm(_least(w - floor * one, w * mu if w.ndim == 1 else root @ mu @ root)))
+        mu_as_weight = w * mu if w.ndim == 1 else root @ mu @ root
+        absolute.append(norm(_least(w - floor * one, mu_as_weight)))
         relative.append(norm(_least(log_w - np.log(floor) * one, mu)))
     return Residual(float(np.max(absolute)), float(np.max(relative)))
