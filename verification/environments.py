@@ -15,6 +15,7 @@ __all__ = ["adversarial", "drifting", "matrix_drifting", "matrix_switching", "sm
 
 
 def _segment_of(rounds: int, segments: int) -> NDArray[np.intp]:
+    """The segment of each round, where the segments are as nearly equal as they can be."""
     return np.arange(whole_number(rounds, "rounds")) * whole_number(segments, "segments") // rounds
 
 
@@ -24,10 +25,12 @@ def _fraction(value: float, name: str) -> float:
     return value
 
 
-def _leaders(rounds: int, K: int, segments: int, rng: np.random.Generator) -> tuple[NDArray[np.intp], ...]:
-    """The index of each round's best expert, who differs from one equal segment to the next."""
-    segment, K = _segment_of(rounds, segments), whole_number(K, "K")
-    return np.arange(rounds), (np.cumsum(rng.integers(1, max(K, 2), segments)) % K)[segment]
+def _leaders(rounds: int, K: int, segments: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Each round's best expert, who differs from one segment to the next."""
+    segment = _segment_of(rounds, segments)
+    K = whole_number(K, "K")
+    jumps = rng.integers(1, max(K, 2), segments)
+    return (np.cumsum(jumps) % K)[segment]
 
 
 def switching(rounds: int, K: int, segments: int, *, gap: float = 0.3, seed: int = 0) -> Array:
@@ -35,7 +38,7 @@ def switching(rounds: int, K: int, segments: int, *, gap: float = 0.3, seed: int
     rng = np.random.default_rng(seed)
     leaders = _leaders(rounds, K, segments, rng)
     losses = rng.uniform(_fraction(gap, "gap"), 1, (rounds, K))
-    losses[leaders] -= gap
+    losses[np.arange(rounds), leaders] -= gap
     return losses
 
 
@@ -44,40 +47,54 @@ def small_loss(rounds: int, K: int, segments: int, *, size: float = 0.05, seed: 
     rng = np.random.default_rng(seed)
     leaders = _leaders(rounds, K, segments, rng)
     losses = rng.random((rounds, K))
-    losses[leaders] *= _fraction(size, "size")
+    losses[np.arange(rounds), leaders] *= _fraction(size, "size")
     return losses
 
 
 def drifting(rounds: int, K: int, cycles: float = 1.0, *, seed: int = 0) -> Array:
     """Each expert's loss is a slow wave through [0, 1], of about `cycles` periods in all."""
-    rng, time = np.random.default_rng(seed), _segment_of(rounds, rounds)[:, None] / rounds
+    rng = np.random.default_rng(seed)
+    time = np.arange(whole_number(rounds, "rounds"))[:, None] / rounds
     speed = real_number(cycles, "cycles") * rng.uniform(0.5, 1.5, whole_number(K, "K"))
     return np.asarray(0.5 + 0.5 * np.sin(2 * np.pi * (speed * time + rng.random(K))))
 
 
+def _heavier_half(weights: Array, rng: np.random.Generator) -> Array:
+    """1 for the fewest experts that hold half of the weight, and 0 for the rest. A jitter of 1% breaks ties."""
+    order = np.argsort(-weights * rng.uniform(0.99, 1.01, len(weights)))
+    count = np.searchsorted(np.cumsum(weights[order]), 0.5) + 1
+    chosen = np.zeros(len(weights))
+    chosen[order[:count]] = 1
+    return chosen
+
+
 def adversarial(learner: Learner, rounds: int, *, seed: int = 0) -> Array:
     """Losses that answer a copy of `learner`: 1 on its heavier experts or directions, and 0 or -1 elsewhere."""
-    rng, victim, losses = np.random.default_rng(seed), copy.copy(learner), []
+    rng = np.random.default_rng(seed)
+    victim = copy.copy(learner)
+    losses = []
     for _ in range(whole_number(rounds, "rounds")):
-        w = victim.predict()
-        weights, V = np.linalg.eigh(w) if w.ndim == 2 else (w, w)
-        # The jitter breaks ties. The heavier experts are the fewest that hold half of the weight.
-        order = np.argsort(-weights * rng.uniform(0.99, 1.01, len(w)))
-        loss = np.zeros(len(w))
-        loss[order[: np.searchsorted(np.cumsum(weights[order]), 0.5) + 1]] = 1
-        losses.append((V * (2 * loss - 1)) @ V.T if w.ndim == 2 else loss)
-        victim.update(losses[-1])
+        weights = victim.predict()
+        if weights.ndim == 2:
+            values, V = np.linalg.eigh(weights)
+            loss = (V * (2 * _heavier_half(values, rng) - 1)) @ V.T
+        else:
+            loss = _heavier_half(weights, rng)
+        losses.append(loss)
+        victim.update(loss)
     return np.array(losses)
 
 
 def _unit_matrices(count: int, K: int, rng: np.random.Generator) -> Array:
+    """Random symmetric matrices whose spectral norm is 1."""
     A = rng.normal(size=(count, whole_number(K, "K"), K))
     return np.asarray((A + A.mT) / norms(A + A.mT)[:, None, None])
 
 
 def matrix_switching(rounds: int, K: int, segments: int, *, noise: float = 0.3, seed: int = 0) -> Array:
     """Indefinite losses that do not commute: one random matrix a segment, plus fresh noise each round."""
-    rng, segment = np.random.default_rng(seed), _segment_of(rounds, segments)
+    rng = np.random.default_rng(seed)
+    segment = _segment_of(rounds, segments)
     signal = _unit_matrices(segments, K, rng)[segment]
     return np.asarray((1 - _fraction(noise, "noise")) * signal + noise * _unit_matrices(rounds, K, rng))
 
@@ -85,5 +102,7 @@ def matrix_switching(rounds: int, K: int, segments: int, *, noise: float = 0.3, 
 def matrix_drifting(rounds: int, K: int, cycles: float = 1.0, *, seed: int = 0) -> Array:
     """Indefinite losses that turn slowly between two random matrices, `cycles` times in all."""
     A, B = _unit_matrices(2, K, np.random.default_rng(seed))
-    angle = 2 * np.pi * real_number(cycles, "cycles") * _segment_of(rounds, rounds)[:, None, None] / rounds
+    angle = (
+        2 * np.pi * real_number(cycles, "cycles") * np.arange(whole_number(rounds, "rounds"))[:, None, None] / rounds
+    )
     return np.asarray((np.cos(angle) * A + np.sin(angle) * B) / np.sqrt(2))
