@@ -1,4 +1,6 @@
 """Compiled twins of the plain code, for large tables only. Nothing here defines what is right."""
 
 from .extremes import MOST, bits, ends_of, number
+from .hindsight import advance_best, move_sizes
+from .lemmas import second_order_excess, widest_log_ratio
 from .size import MOST_PLAIN_ENTRIES, pays

@@ -5,7 +5,6 @@ matrix, so the matrix lemmas also check the matching steps in the proofs of Theo
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -17,15 +16,18 @@ from bestexpert import fast
 from bestexpert.core import Setting
 from bestexpert.core.algorithms import Algorithm
 from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
-from bestexpert.core.compiled import kernel, part
 
-from ..model import Model, Run, ends, inner, norms, spectra, spectral
-from ..screen import ends_of
+from .. import screen as twins
+from ..model import Model, Run, inner, norms, spectra, spectral
+from .comparator import uses_twins
 
-# Lemma 8 holds for any two rounds. Each round is paired with this many evenly spaced ones.
+# Lemma 8 holds for any two rounds. Each round is paired with this many evenly spaced ones, the anchors.
 _ANCHORS = 8
 # Lemma 1 takes logarithms of weights. Smaller ones than this lose more than its tolerance.
 _RESOLVED = 1e-30
+# A weight within this factor of the floor may have been put there by the projection.
+_NEAR_FLOOR = 1 + 1e-9
+# A smaller weight is raised to this one, so that its logarithm is finite.
 _TINY = 1e-300
 
 
@@ -39,50 +41,68 @@ class Trajectory:
     auxiliary: Rows | None = None
     initial: Array | None = None
 
-    def pieces(self) -> Iterator["Piece"]:
-        run, places = Run(self.model), np.linspace(0, self.losses.shape[0], _ANCHORS).astype(int)
-        anchors = _log(np.concatenate([self.weights[t : t + 1] for t in places]))
+    def pieces(self, compiled: bool = False) -> Iterator["Piece"]:
+        """The rounds in order, a block at a time. `compiled` lets the lemmas use their compiled twins."""
+        shared = _Pass(self, compiled)
+        run = Run(self.model)
         for rows in blocks(self.losses.shape, 2 * BLOCK_ENTRIES):
-            losses, around, last = self.losses[rows], slice(rows.start, rows.stop + 1), run.last
-            eta, auxiliary = run.rates(losses)[:-1], None if self.auxiliary is None else self.auxiliary[around]
-            yield Piece(self, self.setting, losses, self.weights[around], auxiliary, eta, last, anchors)
+            losses = self.losses[rows]
+            around = slice(rows.start, rows.stop + 1)
+            last = run.last  # asking for the rates moves it on
+            eta = run.rates(losses)[:-1]
+            auxiliary = None if self.auxiliary is None else self.auxiliary[around]
+            yield Piece(shared, self.setting, losses, self.weights[around], auxiliary, eta, last)
 
     @cached_property
     def model(self) -> Model:
         return Model.of(self.setting)
 
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    """What the pieces share during one pass through a trajectory."""
+
+    whole: Trajectory
+    compiled: bool
+
     @cached_property
-    def twin(self) -> fast.ProjectionUpdate:
-        s = self.setting
-        return fast.ProjectionUpdate(s.experts, eta=s.eta, alpha=s.floor, initial=self.initial)
+    def anchors(self) -> Array:
+        """The logarithms of the weights in a few evenly spaced rounds."""
+        places = np.linspace(0, self.whole.losses.shape[0], _ANCHORS).astype(int)
+        return _log(np.concatenate([self.whole.weights[t : t + 1] for t in places]))
+
+    @cached_property
+    def projection_update(self) -> fast.ProjectionUpdate:
+        """The learner that Proposition 1 is about. It plays each piece in turn."""
+        setting = self.whole.setting
+        return fast.ProjectionUpdate(setting.experts, eta=setting.eta, alpha=setting.floor, initial=self.whole.initial)
 
 
 def _log(weights: Array) -> Array:
-    return spectral(lambda w: np.log(w if w.min() > _TINY else np.maximum(w, _TINY)), weights)
+    def finite_log(values: Array) -> Array:
+        if values.min() > _TINY:  # the usual case, which needs no copy
+            return np.log(values)
+        return np.log(np.maximum(values, _TINY))
+
+    return spectral(finite_log, weights)
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Some rounds of a trajectory, with the `last` loss before them and the logarithms of the `anchors`."""
+    """Some rounds of a trajectory, with the rate `eta` of each and the `last` loss before them."""
 
-    whole: Trajectory
+    shared: _Pass
     setting: Setting
     losses: Array
     weights: Array
     auxiliary: Array | None
     eta: Array
     last: Array
-    anchors: Array
 
     @cached_property
     def log_factors(self) -> Array:
-        """Minus the costs."""
-        return self.whole.model.cost(self.losses, self.eta).log
-
-    @cached_property
-    def smoothing_cost(self) -> Array:
-        values, K = spectra(self.losses), self.setting.experts
-        return np.asarray(self.mix * (values @ np.full(K, 1 / K) - ends(values)[0]))
+        """The logarithms of the factors that multiply the weights. They are minus the costs."""
+        return self.shared.whole.model.cost(self.losses, self.eta).log
 
     @cached_property
     def log(self) -> Array:
@@ -93,10 +113,12 @@ class Piece:
         """S/T: the part of a comparator that is spread evenly, to bring it above the floor."""
         return self.setting.floor * self.setting.experts
 
-    def smoothed_max(self, rows: Array) -> Array:
-        """The most that <x, row> can be for x in the clipped set."""
-        values = spectra(rows)
-        return np.asarray((1 - self.mix) * values.max(1) + self.setting.floor * values.sum(1))
+    @property
+    def smoothing_cost(self) -> Array:
+        """The most that a comparator loses by that spreading: `mix` times the mean loss less the least."""
+        values = spectra(self.losses)
+        means = values @ np.full(self.setting.experts, 1 / self.setting.experts)
+        return np.asarray(self.mix * (means - values.min(axis=1)))
 
 
 @dataclass(frozen=True)
@@ -117,39 +139,55 @@ class Slack:
     def of(cls, name: str, statement: str, slack: Array, tolerance: float) -> "Slack":
         """From one value a round, which is infinite where the statement does not apply."""
         t = int(slack.argmin())
-        return cls(name, statement, float(slack[t]), t + 1, float(slack[slack < np.inf].sum()), float(tolerance))
+        total = float(slack[slack < np.inf].sum())
+        return cls(name, statement, float(slack[t]), t + 1, total, float(tolerance))
 
     @property
     def holds(self) -> bool:
         return self.least >= -self.tolerance
 
     def as_dict(self) -> dict[str, Any]:
-        values = {k: v if not isinstance(v, float) or math.isfinite(v) else None for k, v in asdict(self).items()}
+        """The fields for JSON, which has no infinity: a number that is not finite becomes None."""
+        values = asdict(self)
+        for name, value in values.items():
+            if isinstance(value, float) and not math.isfinite(value):
+                values[name] = None
         return values | {"holds": self.holds}
 
 
 def proposition_1(run: Piece) -> Array:
-    weights = np.vstack([run.whole.twin.run(run.losses).weights, run.whole.twin.predict()])  # type: ignore[list-item]
+    """Minus the distance from the weights of the projection update, after each round."""
+    learner = run.shared.projection_update
+    played = np.asarray(learner.run(run.losses).weights)
+    weights = np.vstack([played, learner.predict()])
     return -norms(weights - run.weights)[1:]
 
 
 def lemma_1(run: Piece) -> Array:
-    """The intermediate weights are the played ones wherever the projection does nothing."""
-    r, m = run.log[1:] - run.log[:-1] - run.log_factors, run.weights[1:]
-    seen = np.minimum(m, run.weights[:-1]).min(1) > _RESOLVED
-    unprojected = m.min(1) > run.setting.floor * (1 + 1e-9)
-    return np.where(seen & unprojected, -norms(r - inner(m, r)[:, None]), np.inf)
+    """The gradient at the intermediate weights m is the same for every expert.
+
+    Those weights are the next played ones wherever the projection does nothing, so only such rounds are checked.
+    """
+    m = run.weights[1:]
+    gradient = run.log[1:] - run.log[:-1] - run.log_factors
+    resolved = np.minimum(m, run.weights[:-1]).min(axis=1) > _RESOLVED
+    unprojected = m.min(axis=1) > run.setting.floor * _NEAR_FLOOR
+    error = norms(gradient - inner(m, gradient)[:, None])
+    return np.where(resolved & unprojected, -error, np.inf)
 
 
 def lemma_2(run: Piece) -> Array:
+    """Smoothing the comparator costs at most S/T a round."""
     return run.mix - run.smoothing_cost
 
 
 def lemma_3(run: Piece) -> Array:
+    """The next weights would have lost at most eta less than the played ones."""
     return run.eta + inner(np.diff(run.weights, axis=0), run.losses)
 
 
 def lemma_4(run: Piece) -> Array:
+    """A hint that is wrong by `move` costs at most eta |move|^2. It is checked only with auxiliary weights."""
     if run.auxiliary is None:
         return np.full(len(run.losses), np.inf)
     move = np.diff(run.losses, axis=0, prepend=run.last)
@@ -157,103 +195,123 @@ def lemma_4(run: Piece) -> Array:
 
 
 def lemma_5(run: Piece) -> Array:
+    """For matrices, whose eigenvalues span [-1, 1], smoothing costs at most 2S/T a round."""
     return 2 * run.mix - run.smoothing_cost
 
 
 def lemma_6(run: Piece) -> Array:
-    after, before, factor = (inner(run.weights[1:], logs) for logs in (run.log[1:], run.log[:-1], run.log_factors))
-    return after - before - factor - run.eta * inner(run.weights[:-1], run.losses)
+    """Minus the term A_t of Prod's analysis."""
+    next_weights = run.weights[1:]
+    divergence = inner(next_weights, run.log[1:]) - inner(next_weights, run.log[:-1])
+    return divergence - inner(next_weights, run.log_factors) - run.eta * inner(run.weights[:-1], run.losses)
 
 
-@kernel(reorder=True)
-def _excess(losses: Array, log_factors: Array, eta: float, mix: float, row: Array, out: Array) -> None:
-    for t in range(len(out)):
-        total, loss, log_factor = 0.0, losses[t], log_factors[t]
-        for i in range(len(row)):
-            x = eta * loss[i]
-            b = -log_factor[i] - x
-            total, row[i] = total + b, (1 - mix) * b - x * x
-        out[t] = ends_of(row, row, False)[1] + mix * total / len(row)
+def second_order_excess(losses: Array, log_factors: Array, eta: float, mix: float) -> Array:
+    """The most that B_t - eta^2 Tr(U Z^2) can be in each round, from the eigenvalues of the losses and the factors.
+
+    B_t weighs the cost less eta times the loss by the smoothed U. The worst U is all on one eigenvalue.
+    """
+    steps = eta * losses
+    b = -log_factors - steps
+    return np.asarray(((1 - mix) * b - steps**2).max(axis=1) + mix * b.mean(axis=1))
 
 
 def lemma_7(run: Piece) -> Array:
-    """B_t is the cost less eta times the loss. The worst U puts all that it can on one eigenvalue."""
-    losses, excess = np.ascontiguousarray(spectra(run.losses)), np.empty(len(run.losses))
-    logs = run.log_factors if run.losses.ndim == 2 else -spectra(-run.log_factors)
-    _excess(losses, logs, run.setting.eta, run.mix, np.empty(run.setting.experts), excess)
-    return run.setting.eta * run.mix / 2 - excess
+    """The term B_t of Prod's analysis is of second order in eta."""
+    # Eigenvalues come in rising order, and a larger loss has a smaller factor. The two signs pair them up.
+    log_factors = -spectra(-run.log_factors) if run.setting.matrix else run.log_factors
+    excess = twins.second_order_excess if run.shared.compiled else second_order_excess
+    return run.setting.eta * run.mix / 2 - excess(spectra(run.losses), log_factors, run.setting.eta, run.mix)
 
 
-@part
-def _mean(row: Array) -> float:
-    total = 0.0
-    for i in range(len(row)):
-        total += row[i]
-    return total / len(row)
+def widest_log_ratio(anchors: Array, logs: Array, mix: float) -> Array:
+    """For each row of `logs`, the most that <x, anchor - row> can be, over the anchors and the clipped set.
 
-
-@kernel()
-def _widest(anchors: Array, logs: Array, mix: float, room: Array, out: Array) -> None:
-    """The most of `smoothed_max(anchor - log)`. An anchor is passed over where its own largest entry rules it out."""
-    tops, means = room[0], room[1]
-    for a in range(len(anchors)):
-        tops[a], means[a] = ends_of(anchors[a], anchors[a], False)[1], _mean(anchors[a])
-    for t in range(len(out)):
-        row, worst = logs[t], -np.inf
-        least = ends_of(row, row, False)[0]
-        for a in range(len(anchors) - 1, -1, -1):
-            if not (1 - mix) * (tops[a] - least) + mix * means[a] <= worst:
-                worst = np.maximum(worst, (1 - mix) * ends_of(anchors[a], row, True)[1] + mix * means[a])
-        out[t] = worst - mix * _mean(row)
+    The worst x spreads `mix` evenly, as the floor requires, and puts the rest on the largest entry.
+    """
+    widest = np.full(len(logs), -np.inf)
+    for anchor in anchors:
+        ratios = spectra(anchor - logs)
+        widest = np.maximum(widest, (1 - mix) * ratios.max(axis=1) + mix * ratios.mean(axis=1))
+    return widest
 
 
 def lemma_8(run: Piece) -> Array:
-    worst = np.empty(len(run.eta))
-    if run.log.ndim == 2:
-        _widest(run.anchors, run.log[1:], run.mix, np.empty((2, _ANCHORS)), worst)
-    else:
-        worst[:] = np.max([run.smoothed_max(anchor - run.log[1:]) for anchor in run.anchors], axis=0)
-    return np.asarray(-math.log(run.setting.floor) - worst)
+    """A switch costs at most log(KT/S), which is minus the logarithm of the floor."""
+    widest = twins.widest_log_ratio if run.shared.compiled else widest_log_ratio
+    return -math.log(run.setting.floor) - widest(run.shared.anchors, run.log[1:], run.mix)
+
+
+@dataclass(frozen=True)
+class Lemma:
+    """`check` gives its slack in each round of a piece. `used_by` says whether an algorithm's proof uses it."""
+
+    name: str
+    check: Callable[[Piece], Array]
+    used_by: Callable[[Algorithm], bool]
+    statement: str
 
 
 def _descent(a: Algorithm) -> bool:
+    """Whether the algorithm is plain mirror descent at one rate."""
     return not (a.prod or a.optimistic or a.shares or a.adaptive)
 
 
-# Name, check, the algorithms whose proofs use it, and statement.
-LEMMAS: list[tuple[str, Callable[[Piece], Array], Callable[[Algorithm], bool], str]] = [
-    (
+LEMMAS = [
+    Lemma(
         "Proposition 1",
         proposition_1,
         lambda a: a.clipped and _descent(a),
         "the projection update plays the same weights",
     ),
-    ("Lemma 1", lemma_1, _descent, "<u - m, eta l + log m - log w> = 0"),
-    ("Lemma 2", lemma_2, lambda a: a.floored and not a.matrix, "<smoothed e - e, l> <= S/T"),
-    ("Lemma 3", lemma_3, _descent, "<w - next w, l> <= eta"),
-    ("Lemma 4", lemma_4, lambda a: a.optimistic, "<w - next auxiliary, move> <= eta |move|^2"),
-    ("Lemma 5", lemma_5, lambda a: a.matrix and a.clipped, "Tr((smoothed U - U) Z) <= 2S/T"),
-    ("Lemma 6", lemma_6, lambda a: a.prod, "A_t <= 0"),
-    ("Lemma 7", lemma_7, lambda a: a.prod and a.clipped, "B_t <= eta^2 Tr(U Z^2) + eta S/(2T)"),
-    ("Lemma 8", lemma_8, lambda a: a.clipped, "Tr(X (log Y - log Z)) <= log(KT/S)"),
+    Lemma("Lemma 1", lemma_1, _descent, "<u - m, eta l + log m - log w> = 0"),
+    Lemma("Lemma 2", lemma_2, lambda a: a.floored and not a.matrix, "<smoothed e - e, l> <= S/T"),
+    Lemma("Lemma 3", lemma_3, _descent, "<w - next w, l> <= eta"),
+    Lemma("Lemma 4", lemma_4, lambda a: a.optimistic, "<w - next auxiliary, move> <= eta |move|^2"),
+    Lemma("Lemma 5", lemma_5, lambda a: a.matrix and a.clipped, "Tr((smoothed U - U) Z) <= 2S/T"),
+    Lemma("Lemma 6", lemma_6, lambda a: a.prod, "A_t <= 0"),
+    Lemma("Lemma 7", lemma_7, lambda a: a.prod and a.clipped, "B_t <= eta^2 Tr(U Z^2) + eta S/(2T)"),
+    Lemma("Lemma 8", lemma_8, lambda a: a.clipped, "Tr(X (log Y - log Z)) <= log(KT/S)"),
 ]
 
 
-def slacks(run: Trajectory) -> list[Slack]:
-    """The lemmas that the algorithm's proof uses. One that applies in no round is left out."""
-    setting, pieces = run.setting, defaultdict[str, list[Array]](list)
-    lemmas = [(name, check, statement) for name, check, used, statement in LEMMAS if used(setting.traits)]
-    if not lemmas:
+def _tolerance(run: Trajectory, lemma: Lemma) -> float:
+    """How far below 0 rounding can take a slack."""
+    setting = run.setting
+    # Logarithms here are up to about 70, a few of them meet in a sum, and a matrix's are worse by 1/floor.
+    per_expert = 8 / setting.floor if setting.matrix else 8
+    one_round = 2.0**-52 * (1024 * (1 + run.model.eta) + setting.experts * per_expert)
+    if lemma.check is proposition_1:  # it compares two whole runs, whose roundings add up
+        return one_round * run.losses.shape[0]
+    return one_round
+
+
+def _slacks(run: Trajectory, compiled: bool) -> list[Slack]:
+    """One pass through the trajectory, with or without the compiled twins."""
+    parts: dict[Lemma, list[Array]] = {lemma: [] for lemma in LEMMAS if lemma.used_by(run.setting.traits)}
+    if not parts:
         return []
     with np.errstate(all="ignore"):
-        for piece in run.pieces():
-            for name, check, _ in lemmas:
-                pieces[name].append(check(piece))
-    # Logarithms here are up to about 70, a few of them meet in a sum, and a matrix's are worse by 1/floor.
-    eta, found = run.model.eta, []
-    tolerance = 2.0**-52 * (1024 * (1 + eta) + setting.experts * (8 / setting.floor if setting.matrix else 8))
-    for name, check, statement in lemmas:
-        slack = np.nan_to_num(np.concatenate(pieces.pop(name)), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+        for piece in run.pieces(compiled):
+            for lemma, so_far in parts.items():
+                so_far.append(lemma.check(piece))
+    found = []
+    for lemma in list(parts):
+        slack = np.concatenate(parts.pop(lemma))
+        slack[np.isnan(slack)] = -np.inf  # a slack that is not a number counts as broken
         if slack.min() < np.inf:
-            found.append(Slack.of(name, statement, slack, tolerance * (len(slack) if check is proposition_1 else 1)))
+            found.append(Slack.of(lemma.name, lemma.statement, slack, _tolerance(run, lemma)))
     return found
+
+
+def slacks(run: Trajectory, *, screen: bool = True) -> list[Slack]:
+    """The lemmas that the algorithm's proof uses. One that applies in no round is left out.
+
+    A large table goes to the compiled twins first, unless `screen` is False. Only the plain code can report that a
+    lemma is broken.
+    """
+    if uses_twins(run.losses.shape, screen):
+        found = _slacks(run, compiled=True)
+        if all(slack.holds for slack in found):
+            return found
+    return _slacks(run, compiled=False)

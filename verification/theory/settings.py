@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 from bestexpert.core import InputError, Setting
-from bestexpert.core.algorithms import DEFAULT, algorithm_named
+from bestexpert.core.algorithms import DEFAULT, Algorithm, algorithm_named
 from bestexpert.core.arrays import Rows
 from bestexpert.core.setting import real_number, whole_number
 
@@ -12,6 +12,8 @@ from ..model import complexity
 from .theorems import rate_for, tuned_rate
 
 DEFAULT_SEGMENTS = 5
+# The largest alpha that `Setting.of` accepts for fixed share.
+_MOST_SHARE = 0.5
 
 
 class Arguments(TypedDict, total=False):
@@ -32,22 +34,39 @@ class Choice:
     reasons: dict[str, str]
 
 
+def _lenient_setting(algorithm: str, spec: Algorithm, K: int, given: dict[str, Any]) -> Setting:
+    """A setting whose rate or share may be past its limit. The other arguments are checked as usual."""
+    limits = {"eta": spec.max_eta}
+    if spec.shares:
+        limits["alpha"] = _MOST_SHARE
+    within = dict(given)
+    beyond: dict[str, Any] = {}
+    for name, limit in limits.items():
+        if name in given and real_number(given[name], name) > limit:
+            within[name] = limit
+            beyond[name] = float(given[name])
+    return replace(Setting.of(algorithm, K, **within), **beyond)
+
+
 def choose(algorithm: str | None, losses: Rows, arguments: Arguments, lenient: bool = False) -> Choice:
     """Fill in the defaults. `horizon` and `segments` are accepted for every algorithm, as they shape those.
 
     `lenient` is for other programs, whose rate may be past the theorem's and whose share may be 1.
     """
-    (rounds, K, *_), matrix = losses.shape, len(losses.shape) == 3
+    rounds, K = losses.shape[:2]
+    matrix = len(losses.shape) == 3
     given: dict[str, Any] = {name: value for name, value in arguments.items() if value is not None}
     reasons = {}
 
     def default(name: str, value: Any, reason: str) -> Any:
         if name not in given:
-            given[name], reasons[name] = value, reason
+            given[name] = value
+            reasons[name] = reason
         return given[name]
 
     if algorithm is None:
-        algorithm, reasons["algorithm"] = DEFAULT[1 + matrix], "default"
+        algorithm = DEFAULT[2 if matrix else 1]  # by the number of axes of one loss
+        reasons["algorithm"] = "default"
     spec = algorithm_named(algorithm)
     if spec.matrix != matrix:
         needed = "(T, K, K)" if spec.matrix else "(T, K)"
@@ -67,11 +86,5 @@ def choose(algorithm: str | None, losses: Rows, arguments: Arguments, lenient: b
     if not spec.clipped:
         del given["horizon"], given["segments"]
         reasons.pop("horizon", None)
-    limits = {"eta": spec.max_eta} | ({"alpha": 0.5} if spec.shares else {})
-    beyond = {
-        name: given[name]
-        for name, limit in limits.items()
-        if lenient and name in given and real_number(given[name], name) > limit
-    }
-    setting = Setting.of(algorithm, K, **given | {name: limits[name] for name in beyond})
-    return Choice(replace(setting, **{name: float(value) for name, value in beyond.items()}), S, reasons)  # type: ignore[arg-type]
+    setting = _lenient_setting(algorithm, spec, K, given) if lenient else Setting.of(algorithm, K, **given)
+    return Choice(setting, S, reasons)

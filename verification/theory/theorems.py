@@ -12,9 +12,10 @@ from bestexpert.core import ALGORITHMS, InputError, Setting
 from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Mapped, Rows, blocks, real_array
 from bestexpert.core.losses import checked, loss_table
 
-from ..model import Model, complexity, distances, inner, largest, norms, spectra
+from .. import screen as twins
+from ..model import Model, complexity, inner, largest, norms, spectra
 from . import autoclip
-from .comparator import BestSequence, best_of_valid, sized
+from .comparator import BestSequence, best_of_valid, sized, uses_twins
 from .lemmas import Slack
 
 
@@ -42,50 +43,96 @@ class Quantities:
         return self.L2
 
 
-def _moves(block: Array, last: Array) -> float:
-    return float((norms(block[:1] - last) ** 2).sum() + (distances(block[1:], block[:-1]) ** 2).sum())
+def move_sizes(losses: Array, last: Array) -> Array:
+    """The norm of each loss less the one before it. `last` has one row, the loss before the first."""
+    return norms(np.diff(losses, axis=0, prepend=last))
 
 
-def path_length(losses: Rows) -> float:
-    total, last = 0.0, np.zeros((1, *losses.shape[1:]))
-    for rows in blocks(losses.shape):
-        block = checked(losses[rows], rows.start)
-        total, last = total + _moves(block, last), block[-1:]
-    return total
+@dataclass(frozen=True, eq=False)
+class _Totals:
+    """Sums over the rounds: of the squared moves, of each round's largest loss, and of the losses themselves."""
+
+    path_length: float
+    worst_loss: float
+    losses: Array
+
+
+def _totals(table: Rows, bounded: bool, screen: bool) -> _Totals:
+    """Check the losses and add them up, in one pass."""
+    sizes = twins.move_sizes if uses_twins(table.shape, screen) else move_sizes
+    length = 0.0
+    worst = 0.0
+    total = np.zeros(table.shape[1:])
+    last = np.zeros((1, *table.shape[1:]))
+    for rows in blocks(table.shape, 2 * BLOCK_ENTRIES):
+        block = checked(table[rows], rows.start, bounded=bounded)
+        length += float((sizes(block, last) ** 2).sum())
+        worst += float(largest(spectra(block)).sum())
+        total += block.sum(axis=0)
+        last = block[-1:]
+    return _Totals(length, worst, total)
+
+
+def path_length(losses: Rows, *, screen: bool = True) -> float:
+    """P: the sum of the squared moves of the loss, which starts from 0."""
+    return _totals(losses, bounded=True, screen=screen).path_length
 
 
 def _in_range(table: Rows) -> Rows:
     """Any finite losses, shifted and scaled into [0, 1]. That changes no comparison of two sequences."""
-    span = max(np.ptp(spectra(checked(table[r], r.start, bounded=False)), axis=1).max() for r in blocks(table.shape))
+    span = 0.0
+    for rows in blocks(table.shape):
+        values = spectra(checked(table[rows], rows.start, bounded=False))
+        span = max(span, np.ptp(values, axis=1).max())
     one = np.eye(table.shape[1]) if len(table.shape) == 3 else np.ones(table.shape[1])
-    return Mapped(table, lambda block: (block - np.multiply.outer(spectra(block).min(axis=1), one)) / (span or 1))
+
+    def rescaled(block: Array) -> Array:
+        least = spectra(block).min(axis=1)
+        return np.asarray((block - np.multiply.outer(least, one)) / (span or 1))
+
+    return Mapped(table, rescaled)
+
+
+def _losses_along(table: Rows, best: BestSequence) -> tuple[Array, float]:
+    """The sequence's loss in each round, and its L2 (or M2)."""
+    each_round = np.empty(table.shape[0])
+    squares = 0.0
+    for rows in blocks(table.shape, 2 * BLOCK_ENTRIES):
+        block = table[rows]
+        path = best.path[rows]
+        if block.ndim == 3:
+            block = checked(block, bounded=False)
+            each_round[rows] = inner(path, block)
+            squares += float(inner(path, block @ block).sum())
+        else:
+            each_round[rows] = block[np.arange(len(block)), path]
+            squares += float((each_round[rows] ** 2).sum())
+    return each_round, squares
 
 
 @np.errstate(over="ignore")
-def quantities(losses: ArrayLike | Rows, segments: int, *, bounded: bool = True) -> Quantities:
+def quantities(losses: ArrayLike | Rows, segments: int, *, bounded: bool = True, screen: bool = True) -> Quantities:
     """The best sequence with at most `segments` segments, and L1, L2 (or M2) and P.
 
-    Unless `bounded`, the losses may be any finite numbers.
+    Unless `bounded`, the losses may be any finite numbers. `screen=False` turns the compiled twins off.
     """
-    table, most = sized(losses, segments)
-    T, worst, length, total = table.shape[0], 0.0, 0.0, np.zeros(table.shape[1:])
-    last = total[None]
-    for rows in blocks(table.shape, 2 * BLOCK_ENTRIES):
-        block = checked(table[rows], rows.start, bounded=bounded)
-        length, last = length + _moves(block, last), block[-1:]
-        worst, total = worst + float(largest(spectra(block)).sum()), total + block.sum(axis=0)
-    best, best_losses, squares = best_of_valid(table if bounded else _in_range(table), most), np.empty(T), 0.0
-    for rows in blocks(table.shape, 2 * BLOCK_ENTRIES):
-        block, path = table[rows], best.path[rows]
-        if block.ndim == 3:
-            best_losses[rows] = inner(path, block := checked(block, bounded=False))
-            squares += float(inner(path, block @ block).sum())
-        else:
-            best_losses[rows] = block[np.arange(len(block)), path]
-            squares += float((best_losses[rows] ** 2).sum())
-    best = best if bounded else BestSequence(float(best_losses.sum()), best.path)
-    static = float(spectra(total[None]).min())
-    return Quantities(T, segments, best.loss, squares, length, static, worst, best, best_losses)
+    table, usable_segments = sized(losses, segments)
+    totals = _totals(table, bounded, screen)
+    best = best_of_valid(table if bounded else _in_range(table), usable_segments, screen=screen)
+    best_losses, squares = _losses_along(table, best)
+    if not bounded:  # the search saw rescaled losses
+        best = BestSequence(float(best_losses.sum()), best.path)
+    return Quantities(
+        rounds=table.shape[0],
+        segments=segments,
+        L1=best.loss,
+        L2=squares,
+        P=totals.path_length,
+        static_loss=float(spectra(totals.losses[None]).min()),
+        worst_loss=totals.worst_loss,
+        best=best,
+        best_losses=best_losses,
+    )
 
 
 @dataclass(frozen=True)
@@ -100,6 +147,12 @@ class Theorem:
     additive: float
     doubled: Callable[[float], float] | None = None
 
+    def bound(self, setting: Setting, horizon: int, q: Quantities) -> float:
+        c = complexity(setting.experts, horizon, q.segments)
+        x = {"T": horizon, "L2": q.L2, "P": q.P}[self.quantity]
+        main = self.doubled(x) * math.sqrt(c) if self.doubled else setting.eta * x + c / setting.eta
+        return main + self.additive * q.segments
+
 
 THEOREMS = {
     "clipped-omd": Theorem("Theorem 1", "T", 1),
@@ -112,24 +165,33 @@ THEOREMS = {
 }
 # Where x is 0 the best rate is infinite. Past this one, a loss of 0.001 already sends a weight to the floor.
 LARGEST_TUNED_RATE = 1e6
+# The part of 1/(KT) by which rounding may take AutoClip's least first weight below it.
+_FIRST_WEIGHT_ROUNDING = 1e-12
 
 
 def tuned_rate(algorithm: str, losses: ArrayLike | Rows, segments: int, horizon: int | None = None) -> float:
     """The rate that minimises the algorithm's bound on these losses. Only hindsight knows it."""
-    theorem, table = THEOREMS.get(algorithm), loss_table(losses)
+    theorem = THEOREMS.get(algorithm)
+    table = loss_table(losses)
     if theorem is None or theorem.doubled:
         tunable = ", ".join(name for name, theorem in THEOREMS.items() if not theorem.doubled)
         raise InputError(f"eta: no theorem tunes a rate for {algorithm}; only for {tunable}")
-    K, T = table.shape[1], table.shape[0] if horizon is None else horizon
-    Setting.of(algorithm, K, horizon=T, segments=segments, eta=0.5)
+    K = table.shape[1]
+    T = table.shape[0] if horizon is None else horizon
+    Setting.of(algorithm, K, horizon=T, segments=segments, eta=0.5)  # refuses bad sizes; the rate is any valid one
     if theorem.quantity == "L2":
-        return rate_for(algorithm, complexity(K, T, segments), quantities(table, segments).L2)
-    return rate_for(algorithm, complexity(K, T, segments), T if theorem.quantity == "T" else path_length(table))
+        x = quantities(table, segments).L2
+    elif theorem.quantity == "P":
+        x = path_length(table)
+    else:
+        x = T
+    return rate_for(algorithm, complexity(K, T, segments), x)
 
 
 def rate_for(algorithm: str, c: float, x: float) -> float:
     """sqrt(c / x) within the algorithm's range. With c = 0 there is one expert, and any rate will do."""
-    return min(math.sqrt(c / x) if c and x > 0 else math.inf, ALGORITHMS[algorithm].max_eta, LARGEST_TUNED_RATE)
+    best = math.sqrt(c / x) if c and x > 0 else math.inf
+    return min(best, ALGORITHMS[algorithm].max_eta, LARGEST_TUNED_RATE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,17 +225,47 @@ class Guarantee:
 
     def as_dict(self) -> dict[str, Any]:
         q = self.quantities
+        squares = "M2" if q.best.path.ndim == 3 else "L2"
         return {
-            **{
-                name: getattr(self, name)
-                for name in ("regret", "static_regret", "bound", "closed_bound", "theorem", "vacuous")
-            },
+            "regret": self.regret,
+            "static_regret": self.static_regret,
+            "bound": self.bound,
+            "closed_bound": self.closed_bound,
+            "theorem": self.theorem,
+            "vacuous": self.vacuous,
             "segments": q.segments,
             "L1": q.L1,
-            "M2" if q.best.path.ndim == 3 else "L2": q.L2,
+            squares: q.L2,
             "P": q.P,
             "lemmas": [slack.as_dict() for slack in self.lemmas],
         }
+
+
+def _starts_high_enough(setting: Setting, initial: Array | None, rounds: int) -> bool:
+    """Whether every first weight is at least 1/(KT), as AutoClip's bounds assume."""
+    if initial is None:
+        return True
+    return bool(spectra(initial[None]).min() * setting.experts * rounds > 1 - _FIRST_WEIGHT_ROUNDING)
+
+
+def _guarantee(setting: Setting, table: Rows, suffered: Array, q: Quantities, initial: Array | None) -> Guarantee:
+    """Find the theorem that applies to this run, if one does, and work out its bound."""
+    if setting.traits.blocks and _starts_high_enough(setting, initial, q.rounds):
+        found = autoclip.bounds(Model.of(setting), table, q.segments, initial)
+        return Guarantee(q, suffered, "AutoClip's running bound", found.running, found.lemmas, found.closed)
+    theorem = THEOREMS.get(setting.algorithm)
+    horizon = setting.horizon
+    if setting.traits.projects and math.isclose(setting.alpha, q.segments / (q.rounds * setting.experts)):
+        theorem = THEOREMS["clipped-omd"]  # by Proposition 1
+        horizon = q.rounds
+    if theorem is None or q.rounds > horizon:
+        return Guarantee(q, suffered, None, None)
+    return Guarantee(q, suffered, theorem.name, theorem.bound(setting, horizon, q))
+
+
+def _breaks_a_bound(found: Guarantee) -> bool:
+    bounds = [bound for bound in (found.bound, found.closed_bound) if bound is not None]
+    return not all(found.regret <= bound for bound in bounds)
 
 
 def check_theorem(
@@ -182,27 +274,20 @@ def check_theorem(
     suffered: ArrayLike,
     segments: int | None = None,
     initial: Array | None = None,
+    *,
+    screen: bool = True,
 ) -> Guarantee:
     """The regret of a run that suffered these losses, and the bound of its algorithm's theorem.
 
-    `segments` is needed for an algorithm that has none of its own. `initial` matters to AutoClip alone.
+    `segments` is needed for an algorithm that has none of its own. `initial` matters to AutoClip alone. A large table
+    goes to the compiled twins first, unless `screen` is False. Only the plain code can report that a bound is broken.
     """
-    q, paid = (
-        quantities(losses, setting.segments or segments or 1, bounded=not setting.traits.adaptive),
-        real_array(suffered, "suffered"),
-    )
+    table = loss_table(losses)
+    q = quantities(table, setting.segments or segments or 1, bounded=not setting.traits.adaptive, screen=screen)
+    paid = real_array(suffered, "suffered")
     if paid.shape != (q.rounds,):
         raise InputError(f"suffered must have shape ({q.rounds},), one entry a round, not {paid.shape}")
-    if setting.traits.blocks and (
-        initial is None or spectra(initial[None]).min() * setting.experts * q.rounds > 1 - 1e-12
-    ):
-        found = autoclip.bounds(Model.of(setting), loss_table(losses), q.segments, initial)
-        return Guarantee(q, paid, "AutoClip's running bound", found.running, found.lemmas, found.closed)
-    theorem, K, T, S = THEOREMS.get(setting.algorithm), setting.experts, setting.horizon, q.segments
-    if setting.traits.projects and math.isclose(setting.alpha, S / (q.rounds * K)):
-        theorem, T = THEOREMS["clipped-omd"], q.rounds  # by Proposition 1
-    if theorem is None or q.rounds > T:
-        return Guarantee(q, paid, None, None)
-    c, x = complexity(K, T, S), T if theorem.quantity == "T" else getattr(q, theorem.quantity)
-    main = theorem.doubled(x) * math.sqrt(c) if theorem.doubled else setting.eta * x + c / setting.eta
-    return Guarantee(q, paid, theorem.name, main + theorem.additive * S)
+    found = _guarantee(setting, table, paid, q, initial)
+    if uses_twins(table.shape, screen) and _breaks_a_bound(found):
+        return check_theorem(setting, table, paid, segments, initial, screen=False)
+    return found

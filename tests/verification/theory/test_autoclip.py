@@ -1,5 +1,6 @@
 """AutoClip: its values, its bounds and their proof."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,8 @@ both = pytest.mark.parametrize("algorithm", ["autoclip", "autoclipp"])
 
 
 def test_it_agrees_with_50_digits_over_1000_rounds():
-    losses, learner = environments.switching(1000, 3, 4), fast.AutoClip(3)
+    losses = environments.switching(1000, 3, 4)
+    learner = fast.AutoClip(3)
     assert_allclose(learner.run(losses).weights, exact_weights(learner.setting, losses)[0][:-1], rtol=1e-10)
 
 
@@ -33,7 +35,8 @@ def test_its_regret_is_under_a_fifth_of_ocs_plus_s():
 
 
 def test_diagonal_matrices_in_any_basis_give_the_vector_learner():
-    losses, Q = environments.switching(200, 4, 3), np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
+    losses = environments.switching(200, 4, 3)
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
     expected = fast.AutoClip(4).run(losses).weights
     assert_allclose(
         fast.AutoClipP(4).run((Q * losses[:, None]) @ Q.T).weights, (Q * expected[:, None]) @ Q.T, atol=1e-8
@@ -43,18 +46,19 @@ def test_diagonal_matrices_in_any_basis_give_the_vector_learner():
 def worlds(algorithm, factory, seed):
     """Seeded losses, two of which answer the learner itself."""
     rng = np.random.default_rng(seed)
-    T, K, S = (
-        int(rng.integers(5, 60 if algorithm == "autoclipp" else 300)),
-        int(rng.integers(2, 6)),
-        int(rng.integers(1, 6)),
-    )
-    yield (losses := losses_for(algorithm, T, K, S, seed))
+    T = int(rng.integers(5, 60 if algorithm == "autoclipp" else 300))
+    K = int(rng.integers(2, 6))
+    S = int(rng.integers(1, 6))
+    losses = losses_for(algorithm, T, K, S, seed)
+    yield losses
     yield (losses.T * 10 ** rng.uniform(-3, 3, T)).T
     yield environments.adversarial(make(algorithm, K), T, seed=seed)
-    learner, punished = factory(K), []
+    learner = factory(K)
+    punished = []
     for t in range(T):  # it rewards the lightest option for a while, and then looks again
-        _, V = np.linalg.eigh(w if (w := learner.predict()).ndim == 2 else np.diag(w))
-        if t % -(-T // S) == 0:
+        w = learner.predict()
+        _, V = np.linalg.eigh(w if w.ndim == 2 else np.diag(w))
+        if t % math.ceil(T / S) == 0:
             loss = np.eye(K) - np.outer(V[:, 0], V[:, 0])
         punished.append(loss if w.ndim == 2 else np.diag(loss))
         learner.update(punished[-1])
@@ -64,7 +68,8 @@ def worlds(algorithm, factory, seed):
 def breaks(algorithm, factory, seeds):
     for seed in seeds:
         for losses in worlds(algorithm, factory, seed):
-            setting, scale = Setting.of(algorithm, losses.shape[1]), np.abs(losses).max() * losses.shape[1]
+            setting = Setting.of(algorithm, losses.shape[1])
+            scale = np.abs(losses).max() * losses.shape[1]
             suffered = (play(factory(setting.experts), losses) * losses).sum()
             least = least_losses(losses / scale, len(losses)) * scale
             for S in {1, 2, 3, 5, len(losses) // 2, len(losses)}:

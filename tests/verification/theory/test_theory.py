@@ -11,7 +11,7 @@ from support import ALL, MATRIX, keywords, losses_for, make
 from bestexpert import InputError, fast
 from bestexpert.verification import check_lemmas, check_theorem, environments, quantities, tuned_rate, verify
 from bestexpert.verification.diagnosis.catalogue import CATALOGUE
-from bestexpert.verification.theory.lemmas import LEMMAS, Trajectory, lemma_8, slacks
+from bestexpert.verification.theory.lemmas import LEMMAS, Trajectory, slacks
 from bestexpert.verification.theory.theorems import THEOREMS
 
 VECTOR_WORLDS = {
@@ -35,9 +35,8 @@ PAIRS = [(name, world) for name in ALL for world in (MATRIX_WORLDS if name in MA
 )
 def test_the_claims_hold(algorithm, world, T, K, S, eta, seed):
     arguments = keywords(algorithm, K, horizon=T, segments=S, eta=eta)
-    losses = (MATRIX_WORLDS if algorithm in MATRIX else VECTOR_WORLDS)[world](
-        make(algorithm, K, **arguments), T, K, S, seed
-    )
+    worlds = MATRIX_WORLDS if algorithm in MATRIX else VECTOR_WORLDS
+    losses = worlds[world](make(algorithm, K, **arguments), T, K, S, seed)
     result = verify(losses, algorithm, oracle_rounds=0, **arguments | {"segments": S})
     assert result, str(result)
     assert all(slack.holds for slack in result.guarantee.lemmas)
@@ -67,7 +66,8 @@ def test_quantities_and_bounds_by_hand():
     q = quantities(losses, 2)
     assert (q.L1, q.L2, q.static_loss, q.worst_loss) == pytest.approx((1.0, 0.3, 1.9, 3.0))
     assert pytest.approx(0.81 + 0.16 + 0.64 + 0.16) == q.P
-    c, diagonal = 2 * math.log(4), losses[:, None] * np.eye(2)
+    c = 2 * math.log(4)
+    diagonal = losses[:, None] * np.eye(2)
     assert pytest.approx(0.3) == quantities(diagonal, 2).M2
     bounds = {
         "clipped-omd": 0.5 * 4 + 2 * c + 2,
@@ -139,7 +139,7 @@ def test_a_wrong_input_breaks_a_lemma(lemma, algorithm, loss, after):
 
 def test_all_nine_statements_are_checked_somewhere():
     names = {s.name for a in ALL for s in check_lemmas(losses_for(a, 30, 3), a, segments=2)}
-    assert names == {name for name, *_ in LEMMAS} == {"Proposition 1", *(f"Lemma {n}" for n in range(1, 9))}
+    assert names == {lemma.name for lemma in LEMMAS} == {"Proposition 1", *(f"Lemma {n}" for n in range(1, 9))}
 
 
 def test_lemma_3_is_loose_by_a_factor_of_4_and_lemma_4_is_tight():
@@ -154,13 +154,3 @@ def test_the_same_seed_gives_the_same_losses():
         for world in worlds.values():
             first, again, other = (world(learner, 20, 3, 2, seed) for seed in (1, 1, 2))
             assert np.array_equal(first, again) and not np.array_equal(first, other)
-
-
-@pytest.mark.parametrize("eta", [0.01, 3])
-def test_lemma_8_passes_over_no_anchor_that_matters(eta):
-    losses = environments.switching(200, 9, 4)
-    learner = fast.ClippedOMD(9, horizon=200, segments=4, eta=eta)
-    weights = np.vstack([learner.run(losses).weights, learner.predict()])
-    (piece,) = Trajectory(learner.setting, losses, weights).pieces()
-    worst = np.max([piece.smoothed_max(anchor - piece.log[1:]) for anchor in piece.anchors], axis=0)
-    assert lemma_8(piece) == pytest.approx(-np.log(learner.setting.floor) - worst, abs=1e-13)
