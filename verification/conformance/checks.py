@@ -1,7 +1,7 @@
 """`check_learner`: the named cases and then a seeded search, with a failure shrunk to a small saved input."""
 
 import pickle
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -17,12 +17,17 @@ from . import vectors
 from .cases import Case, cases
 from .coverage import Checked, Coverage
 from .draws import DEFAULT_DRAWS, Limits, draw
-from .driving import WAYS, drive, offered
+from .driving import drive
 from .shrinking import shrink
+from .ways import WAYS, offered
 
 SEARCH = "search"
-# A draw that the learner's precision cannot decide is not counted as covered. More than this part is no pass.
+# A draw that the learner's precision cannot decide is not counted as covered. More than this part is no pass,
+# unless they are so few that a short search could meet them by chance.
 _MOST_UNDECIDED = 0.3
+_FEW_UNDECIDED = 2
+_UNDECIDED_SHOWN = 3
+_DRAWS_A_TASK = 4  # how many go to another process at a time
 
 
 class LearnerCheckError(AssertionError):
@@ -33,7 +38,9 @@ class LearnerCheckError(AssertionError):
 
     def __init__(self, message: str, problems: dict[str, str], bugs: list[str], path: Path | None) -> None:
         super().__init__(message)
-        self.problems, self.bugs, self.path = problems, bugs, path
+        self.problems = problems
+        self.bugs = bugs
+        self.path = path
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (str(self), self.problems, self.bugs, self.path)
@@ -41,13 +48,14 @@ class LearnerCheckError(AssertionError):
 
 @dataclass(frozen=True)
 class _Trial:
+    """Runs a new learner on a case, and judges it."""
+
     factory: Factory
     precision: Precision | None
 
     def __call__(self, case: Case, oracle_rounds: int | str = 0) -> Verification | Exception:
         try:
-            searched = case.name.startswith(SEARCH)
-            run = drive(self.factory, case) if searched else record(self.factory, case.setting, case.losses)
+            run = drive(self.factory, case) if case.drawn else record(self.factory, case.setting, case.losses)
             return judge_run(run, case.setting, case.losses, case.initial, self.precision, Judges(oracle_rounds))
         except Exception as error:  # whatever the learner raises is its answer to this check
             return error
@@ -57,42 +65,120 @@ class _Trial:
 
 
 def _failed(outcome: Verification | Exception) -> bool:
+    """Whether the learner was shown to be wrong. An inconclusive outcome is neither a failure nor a pass."""
     return isinstance(outcome, Exception) or outcome.verdict == "fail"
 
 
+@dataclass(frozen=True)
+class _Problem:
+    """A case that the learner did not pass."""
+
+    case: Case
+    outcome: Verification | Exception
+
+    @property
+    def reason(self) -> str:
+        return f"raised {self.outcome!r}" if isinstance(self.outcome, Exception) else self.outcome.summary
+
+
 def _on_floor(trial: _Trial, drawn: Callable[[int], Case], n: int) -> int | None:
+    """The rounds that draw n spent on the floor, or None if it did not pass."""
     outcome = trial(drawn(n))
     return outcome.rounds_on_floor if isinstance(outcome, Verification) and outcome else None
 
 
-def _ahead(trial: _Trial, drawn: Callable[[int], Case], draws: int, jobs: int) -> Iterator[int | None]:
-    """Each draw's rounds on the floor if another process has seen it pass. The rest are for this one to try."""
+def _passed_elsewhere(trial: _Trial, drawn: Callable[[int], Case], draws: int, jobs: int) -> Iterator[int | None]:
+    """For each draw, its rounds on the floor if another process has seen it pass, and otherwise None."""
     if jobs == 1:
         yield from [None] * draws
         return
     try:
         pickle.dumps(trial)
-        yield from spread(partial(_on_floor, trial, drawn), range(draws), 4, jobs, None, silent)
+        yield from spread(partial(_on_floor, trial, drawn), range(draws), _DRAWS_A_TASK, jobs, None, silent)
     except (pickle.PicklingError, AttributeError, TypeError, Lost) as error:
         raise InputError(f"jobs: the factory must be one that other processes can import: {error}") from error
 
 
-def _error(trial: _Trial, bad: list[tuple[Case, Verification | Exception]], save_to: Path) -> LearnerCheckError:
-    algorithm, path, lines = bad[0][0].setting.algorithm, None, []
-    problems = {case.name: f"raised {o!r}" if isinstance(o, Exception) else o.summary for case, o in bad}
-    bugs: list[str] = []
-    for case, outcome in [(case, outcome) for case, outcome in bad if _failed(outcome)][:1]:
-        # A wrong learner may break down on one case, and show its bug plainly on another.
-        diagnoses = (diagnose(o) for _, o in bad if isinstance(o, Verification) and o.failure)
-        bugs, diagnosis = next((found[:2] for found in diagnoses if found.bugs), ([], UNKNOWN))
-        lines.append(diagnosis)
-        small = shrink(case, getattr(outcome, "first_bad_round", None), trial.fails)
-        path = vectors.save(save_to, f"{algorithm}-{case.name}.json", vectors.document(algorithm, [small]))
-        given = "".join(f", {name}={value!r}" for name, value in small.setting.keywords.items())
-        lines.append(f"It also fails on {len(small.losses)} rounds of {small.setting.experts} experts{given}: {path}")
-        lines += [f"  when {WAYS[way]}" for way in [*sorted(small.ways), *["initial"] * (small.initial is not None)]]
-    head = [f"{len(problems)} checks of {algorithm} did not pass:", *(f"  {k}: {v}" for k, v in problems.items())]
-    return LearnerCheckError("\n".join([*head, *lines]), problems, bugs, path)
+def _diagnosis(problems: Sequence[_Problem]) -> tuple[list[str], str]:
+    """The catalogue's bugs that explain the earliest failure that any of them explains, and the words for that.
+
+    A wrong learner may break down on one case, and show its bug plainly on another.
+    """
+    for problem in problems:
+        if isinstance(problem.outcome, Verification) and problem.outcome.failure:
+            found = diagnose(problem.outcome)
+            if found.bugs:
+                return found.bugs, found.text
+    return [], UNKNOWN
+
+
+def _error(trial: _Trial, problems: Sequence[_Problem], save_to: Path) -> LearnerCheckError:
+    """The error that lists these problems. The first that is a failure is shrunk and saved."""
+    algorithm = problems[0].case.setting.algorithm
+    reasons = {problem.case.name: problem.reason for problem in problems}
+    lines = [f"{len(reasons)} checks of {algorithm} did not pass:"]
+    lines += [f"  {name}: {reason}" for name, reason in reasons.items()]
+    failures = [problem for problem in problems if _failed(problem.outcome)]
+    if not failures:
+        return LearnerCheckError("\n".join(lines), reasons, [], None)
+
+    bugs, diagnosis = _diagnosis(problems)
+    lines.append(diagnosis)
+    first = failures[0]
+    small = shrink(first.case, getattr(first.outcome, "first_bad_round", None), trial.fails)
+    path = vectors.save(save_to, f"{algorithm}-{first.case.name}.json", vectors.document(algorithm, [small]))
+    given = "".join(f", {name}={value!r}" for name, value in small.setting.keywords.items())
+    lines.append(f"It also fails on {len(small.losses)} rounds of {small.setting.experts} experts{given}: {path}")
+    lines += [f"  when {WAYS[way]}" for way in small.all_ways]
+    return LearnerCheckError("\n".join(lines), reasons, bugs, path)
+
+
+def _skipped(skip: Collection[str], names: list[str]) -> set[str]:
+    """All that is to be left out, where `names` are those of the named cases."""
+    skipped = set(skip)
+    if "large-rate" in skipped and "subnormal" in names:  # its rate is large too
+        skipped.add("subnormal")
+    known = [*names, SEARCH, *WAYS]
+    if skipped.issuperset(names) or not skipped.issubset(known):
+        raise InputError(f"skip must name some, and not all, of these checks: {', '.join(known)}")
+    return skipped
+
+
+def _check_named(trial: _Trial, named: list[Case], oracle_rounds: int | str, save_to: Path) -> Precision:
+    """Raise unless every case passes. Return the precision that the learner showed in the first."""
+    problems = []
+    shown = []
+    for case in named:
+        outcome = trial(case, oracle_rounds)
+        if isinstance(outcome, Exception) or not outcome:
+            problems.append(_Problem(case, outcome))
+        else:
+            shown.append(outcome.precision)
+    if problems:
+        raise _error(trial, problems, save_to)
+    return shown[0]
+
+
+def _search(
+    trial: _Trial, drawn: Callable[[int], Case], draws: int, jobs: int, coverage: Coverage, save_to: Path
+) -> None:
+    """Try the draws and add them to `coverage`. Raise at the first failure, or if too many are undecided."""
+    undecided = []
+    for n, on_floor in enumerate(_passed_elsewhere(trial, drawn, draws, jobs)):
+        case = drawn(n)
+        if on_floor is not None:
+            coverage.add(case, on_floor)
+            continue
+        outcome = trial(case)
+        if isinstance(outcome, Exception) or outcome.failure:
+            raise _error(trial, [_Problem(case, outcome)], save_to)
+        if outcome:
+            coverage.add(case, outcome.rounds_on_floor)
+        else:
+            undecided.append(_Problem(case, outcome))
+    if len(undecided) > max(_FEW_UNDECIDED, _MOST_UNDECIDED * draws):
+        raise _error(trial, undecided[:_UNDECIDED_SHOWN], save_to)
+    coverage.undecided = len(undecided)
 
 
 def check_learner(
@@ -112,39 +198,28 @@ def check_learner(
     A learner needs only `predict()` and `update(loss)`. After the named cases come `draws` random ones, in `jobs`
     processes. Anything but a pass of every check, an inconclusive one too, raises `LearnerCheckError`.
     """
-    traits, seed = algorithm_named(algorithm), whole_number(seed, "seed", least=0)
-    every, draws = list(cases(algorithm, seed)), whole_number(draws, "draws", least=0) * (SEARCH not in skip)
-    skip = {*skip, *["subnormal"] * ("large-rate" in skip and "subnormal" in [case.name for case in every])}
-    names, named = [case.name for case in every], [case for case in every if case.name not in skip]
-    if not named or not set(skip) <= {*names, SEARCH, *WAYS}:
-        raise InputError(f"skip must name some, and not all, of these checks: {', '.join([*names, SEARCH, *WAYS])}")
+    traits = algorithm_named(algorithm)
+    seed = whole_number(seed, "seed", least=0)
+    draws = whole_number(draws, "draws", least=0)
+    every = list(cases(algorithm, seed))
+    skipped = _skipped(skip, [case.name for case in every])
+    if SEARCH in skipped:
+        draws = 0
     trial = _Trial(factory, None if precision is None else precisions.parse(precision))
-    Judges(oracle_rounds, jobs=jobs).budget(every[0].setting, 1)
+    Judges(oracle_rounds, jobs=jobs).budget(every[0].setting, 1)  # refuses bad values before any learner is blamed
 
-    outcomes = [(case, trial(case, oracle_rounds)) for case in named]
-    if bad := [(case, outcome) for case, outcome in outcomes if isinstance(outcome, Exception) or not outcome]:
-        raise _error(trial, bad, Path(save_to))
+    named = [case for case in every if case.name not in skipped]
+    shown = _check_named(trial, named, oracle_rounds, Path(save_to))
 
     # A learner that has shown float64 is held to it, so that a regime in which it drops to float32 is a fail.
-    shown = [o.precision for _, o in outcomes if isinstance(o, Verification)]
-    if trial.precision is None and shown[0].exact:
+    if trial.precision is None and shown.exact:
         trial = replace(trial, precision=precisions.parse("float64"))
-    limits = Limits.of(traits.matrix, bool(trial.precision and trial.precision.exact), skip)
-    passed, ways = Checked(case.name for case, _ in outcomes), offered(factory, every[0].setting) - set(skip)
-    passed.coverage, undecided = Coverage(str(trial.precision or shown[0])), []
+    limits = Limits.of(traits.matrix, trial.precision is not None and trial.precision.exact, skipped)
+    ways = offered(factory, every[0].setting) - skipped
+    passed = Checked(case.name for case in named)
+    passed.coverage = Coverage(str(trial.precision or shown))
     drawn = partial(draw, algorithm, seed, limits=limits, offered=ways)
-    for n, on_floor in enumerate(_ahead(trial, drawn, draws, jobs)):
-        case = drawn(n)
-        if on_floor is not None:
-            passed.coverage.add(case, on_floor)
-        elif isinstance(outcome := trial(case), Exception) or outcome.failure:
-            raise _error(trial, [(case, outcome)], Path(save_to))
-        elif outcome:
-            passed.coverage.add(case, outcome.rounds_on_floor)
-        else:
-            undecided.append((case, outcome))
-    if len(undecided) > max(2, _MOST_UNDECIDED * draws):
-        raise _error(trial, list(undecided[:3]), Path(save_to))
-    passed.coverage.undecided = len(undecided)
-    passed += [SEARCH] * bool(draws)
+    _search(trial, drawn, draws, jobs, passed.coverage, Path(save_to))
+    if draws:
+        passed.append(SEARCH)
     return passed

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from .cases import Case
-from .driving import WAYS
+from .ways import WAYS
 
 
 @dataclass
@@ -21,13 +21,17 @@ class Coverage:
     ways: Counter[str] = field(default_factory=Counter)
 
     def add(self, case: Case, rounds_on_floor: int) -> None:
-        self.draws, self.rounds = self.draws + 1, self.rounds + len(case.losses)
+        """Count a draw that passed."""
+        self.draws += 1
+        self.rounds += len(case.losses)
         self.rounds_on_floor += rounds_on_floor
-        for name, value in {"K": case.setting.experts, "rounds": len(case.losses), **case.setting.keywords}.items():
+        sizes = {"K": case.setting.experts, "rounds": len(case.losses), **case.setting.keywords}
+        for name, value in sizes.items():
             low, high = self.ranges.get(name, (value, value))
             self.ranges[name] = min(low, value), max(high, value)
-        self.losses[case.why.split()[0]] += 1
-        self.ways.update([*case.ways, *["initial"] * (case.initial is not None)])
+        if case.family is not None:
+            self.losses[case.family] += 1
+        self.ways.update(case.all_ways)
 
     def __str__(self) -> str:
         lines = {
@@ -47,4 +51,5 @@ class Checked(list[str]):
     coverage: Coverage
 
     def __str__(self) -> str:
-        return f"Passed: {', '.join(self)}." + f"\n{self.coverage}" * bool(self.coverage.draws)
+        passed = f"Passed: {', '.join(self)}."
+        return f"{passed}\n{self.coverage}" if self.coverage.draws else passed

@@ -1,203 +1,270 @@
 """Calling a learner in the ways that real callers do. None of them may change its weights."""
 
 import copy
-import inspect
 import re
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from bestexpert.core import HorizonWarning, InputError, Learner, RankOne, Setting
 from bestexpert.core.arrays import Array
-from bestexpert.core.losses import initial_weights
 
 from ..judges import Factory, Recording, has_auxiliary, numbers, predicted
 from .cases import Case
+from .ways import weights_in
 
-WAYS = {
-    "strided": "the losses are every other entry of a larger array, or in column order",
-    "reversed": "the losses are a view with negative strides",
-    "read-only": "the losses cannot be written to",
-    "reused-buffer": "the caller overwrites the losses after each call",
-    "integers": "the losses are integers",
-    "lists": "the losses are lists",
-    "bytes": "the losses are uint8",
-    "float32": "the losses are float32",
-    "past-horizon": "there are more rounds than the horizon",
-    "initial": "the first weights are given",
-    "company": "other learners are built and updated meanwhile",
-    "unasked": "predict is not called in every round",
-    "run": "several rounds at a time go to run",
-    "rank-one": "the losses are given as RankOne",
-    "copies": "the learner is copied on the way",
-    "refusals": "bad losses are offered on the way, and must change nothing",
-}
-# These are tried only where they work on a small setting. A learner that converts lists claims to take any array.
-_OPTIONAL = {"initial", "run", "rank-one", "past-horizon", "lists", "bytes", "float32", "copies", "refusals"}
-_LONG_TABLE = 70_000  # entries
 _TYPES = {"integers": np.int64, "bytes": np.uint8, "float32": np.float32}
+# A run of at least this many rounds is a long one. It is called in few ways, to keep it quick.
+LONG_RUN = 2000
+# One table with a late bad row has about so many entries, which is more than a block, but at most so many rounds.
+_LONG_TABLE = 70_000
+_LONG_TABLE_ROUNDS = 1200
+_LARGEST_HORIZON = 10**18  # within an int64
+_LEAST_FLOAT = 5e-324
+_SCRIBBLE = 0.5  # what the caller writes over an array that is its own
 
 
-def _rows(result: Any) -> Any:
-    """The weights in what `run` gave: the thing itself, or its attribute."""
-    return np.asarray(getattr(result, "weights", result), np.float64)
+def _rank_one(losses: Array) -> RankOne:
+    """Matrices x x^T or -x x^T, as their vectors. Each x is read from the column with the largest diagonal entry."""
+    diagonal = np.diagonal(losses, axis1=-2, axis2=-1)
+    at = np.abs(diagonal).argmax(axis=-1)[..., None]
+    pivot = np.take_along_axis(diagonal, at, -1)
+    column = np.take_along_axis(losses, at[..., None], -1)[..., 0]
+    sign = -1 if pivot.min() < 0 else 1
+    return RankOne(column / np.sqrt(np.abs(pivot) + _LEAST_FLOAT), sign)  # a matrix of zeros gives x = 0
 
 
-def offered(factory: Factory, setting: Setting) -> set[str]:
-    """The ways of calling that these learners have. A `Learner` promises them all, so there a crash is no excuse."""
-    K, uniform = setting.experts, initial_weights(setting, None)
-    tilted = uniform * (1 + np.linspace(-0.01, 0.01, K))
-    found = set(WAYS) - _OPTIONAL
-
-    def takes_initial() -> bool:
-        parameters = inspect.signature(factory).parameters
-        if "initial" in parameters or not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
-            return "initial" in parameters
-        return bool(np.allclose(setting.learner(factory, tilted).predict(), tilted, 1e-3))
-
-    def plays(small: Setting, loss: Any) -> bool:
-        learner = small.learner(factory)
-        for _ in range(4):
-            learner.update(loss)
-        return bool(np.shape(learner.predict()) == small.shape)
-
-    trials: dict[str, Callable[[], bool]] = {
-        "initial": takes_initial,
-        "run": lambda: _rows(setting.learner(factory).run(np.array([uniform] * 2))).shape == (2, *setting.shape),
-        "rank-one": lambda: setting.matrix and plays(setting, RankOne(np.eye(K)[0])),
-        "past-horizon": lambda: bool(setting.horizon and plays(replace(setting, horizon=2, segments=1), uniform)),
-        "lists": lambda: plays(setting, uniform.tolist()),
-    }
-    for way, works in trials.items():
-        with (
-            suppress(Exception),
-            warnings.catch_warnings(action="ignore", category=HorizonWarning),
-        ):  # then it is not offered
-            found |= {way} if works() else set()
-    if isinstance(setting.learner(factory), Learner):
-        absent = {"initial", *["rank-one"] * (not setting.matrix), *["past-horizon"] * (not setting.horizon)}
-        return found | (_OPTIONAL - absent)
-    return found | ({"bytes", "float32"} if "lists" in found else set())
-
-
-def _laid_out(losses: Array, ways: frozenset[str], buffer: Array) -> Any:
+def _laid_out(losses: Array, ways: frozenset[str], buffer: Array) -> object:
     """A loss or a table of them, as the caller holds it."""
     if "rank-one" in ways:
-        diagonal = np.diagonal(losses, axis1=-2, axis2=-1)
-        at = np.abs(diagonal).argmax(axis=-1)[..., None]
-        pivot, column = np.take_along_axis(diagonal, at, -1), np.take_along_axis(losses, at[..., None], -1)[..., 0]
-        return RankOne(column / np.sqrt(np.abs(pivot) + 5e-324), -1 if pivot.min() < 0 else 1)
+        return _rank_one(losses)
     if "strided" in ways:
-        return np.asfortranarray(losses) if losses.ndim > 1 and len(losses) % 2 else losses.repeat(2, axis=-1)[..., ::2]
+        if losses.ndim > 1 and len(losses) % 2 == 1:
+            return np.asfortranarray(losses)
+        return losses.repeat(2, axis=-1)[..., ::2]
     if "reversed" in ways:
         return np.flip(np.flip(losses).copy())
     given = buffer[: losses.size].reshape(losses.shape) if "reused-buffer" in ways else np.empty_like(losses)
     given[...] = losses
     given.flags.writeable = "read-only" not in ways
-    for way in ways & set(_TYPES):
-        return given.astype(_TYPES[way])
+    for way, kind in _TYPES.items():
+        if way in ways:
+            return given.astype(kind)
     return given.tolist() if "lists" in ways else given
 
 
-def _accepts_bad(learner: Any, loss: Array, ways: frozenset[str], rng: np.random.Generator, ahead: int = 2) -> bool:
-    """Offer one bad loss, a table whose row `ahead` is bad, and a loss that is too short."""
-    table = np.array([loss] * (ahead + 1), order="F" if ahead > 2 else "C")
-    outside = [] if learner.setting.traits.adaptive else [1.25, -1.25, *[-1e-3] * (loss.ndim == 1)]
-    value, place = rng.choice([np.nan, np.inf, *outside]), rng.integers(loss.size)
-    offers: list[Any] = [table[ahead - 1], table, loss[:-1]]
-    if "rank-one" in ways:
-        x = (whole := _laid_out(table, ways, table)).vectors
-        x[ahead - 1, place % len(loss)], offers[:2] = value, [RankOne(x[ahead - 1], whole.scale), whole]
-    table[ahead - 1].flat[place] = value
-    for given, name, n in zip(offers, ("loss", "losses", "loss"), (1, ahead, 1), strict=True):
-        try:
-            (learner.update if name == "loss" else learner.run)(given)
-        except InputError as error:
-            if re.search(rf"\b{name}\b.* round {learner.rounds + n}\b", str(error)):
-                continue
-        return True
+def _refuses(learner: Learner, method: str, given: object, argument: str, bad_row: int) -> bool:
+    """Whether the method raises an error that names its argument, and the round of `bad_row`, counted from 1."""
+    try:
+        getattr(learner, method)(given)
+    except InputError as error:
+        return re.search(rf"\b{argument}\b.* round {learner.rounds + bad_row}\b", str(error)) is not None
     return False
 
 
-def _warnings(factory: Factory, case: Case) -> int:
+def _accepts_bad(
+    learner: Learner, loss: Array, ways: frozenset[str], rng: np.random.Generator, bad_row: int = 2
+) -> bool:
+    """Offer one bad loss, a table with that loss in `bad_row` (from 1), and a loss that is too short."""
+    bad_values = [np.nan, np.inf]
+    if not learner.setting.traits.adaptive:
+        bad_values += [1.25, -1.25]
+        if loss.ndim == 1:
+            bad_values.append(-1e-3)
+    value = rng.choice(bad_values)
+    place = rng.integers(loss.size)
+
+    table = np.array([loss] * (bad_row + 1), order="F" if bad_row > 2 else "C")
+    one: Array | RankOne
+    several: Array | RankOne
+    if "rank-one" in ways:
+        several = _rank_one(table)
+        several.vectors[bad_row - 1, place % len(loss)] = value
+        one = RankOne(several.vectors[bad_row - 1], several.scale)
+    else:
+        several = table
+        one = table[bad_row - 1]
+        one.flat[place] = value
+    return not (
+        _refuses(learner, "update", one, "loss", 1)
+        and _refuses(learner, "run", several, "losses", bad_row)
+        and _refuses(learner, "update", loss[:-1], "loss", 1)
+    )
+
+
+def _horizon_warnings(factory: Factory, case: Case) -> int:
+    """How many warnings a new learner gives by two rounds after its horizon."""
     learner = case.setting.learner(factory)
     with warnings.catch_warnings(record=True, action="always", category=HorizonWarning) as heard:
         for loss in case.losses[: case.setting.horizon + 2]:
             learner.update(loss)
-    return sum(warning.category is HorizonWarning for warning in heard)
+    return len([warning for warning in heard if warning.category is HorizonWarning])
 
 
-def _company(factory: Factory, setting: Setting, initial: Array | None) -> list[Any]:
-    """A twin, and a learner of the same size with other arguments."""
-    horizon = min(setting.horizon * 3, 10**18)
-    other = replace(setting, eta=setting.eta / 3, alpha=setting.alpha / 3, horizon=horizon)
-    return [setting.learner(factory, initial), other.learner(factory)]
+class _Player(Protocol):
+    """The least that a learner has."""
+
+    def predict(self) -> object: ...
+
+    def update(self, loss: Any, /) -> object: ...
+
+
+@dataclass(frozen=True)
+class _Company:
+    """A twin of the learner, and a stranger: one of the same size with other arguments."""
+
+    twin: _Player
+    stranger: _Player
+
+    @classmethod
+    def of(cls, factory: Factory, setting: Setting, initial: Array | None) -> "_Company":
+        horizon = min(setting.horizon * 3, _LARGEST_HORIZON)
+        other = replace(setting, eta=setting.eta / 3, alpha=setting.alpha / 3, horizon=horizon)
+        return cls(setting.learner(factory, initial), other.learner(factory))
+
+
+class _Driver:
+    """One run of a learner through a case, and the record of what it did.
+
+    A learner here is anyone's object, and which methods it has is part of what is being found out.
+    """
+
+    def __init__(self, factory: Factory, case: Case) -> None:
+        self.factory = factory
+        self.case = case
+        self.ways = case.ways
+        T = len(case.losses)
+        self.rounds = T
+        self.rng = np.random.default_rng(T)
+        self.initial = None if case.initial is None else case.initial.copy()
+        self.buffer = np.empty(case.losses.size if "reused-buffer" in self.ways else 0)
+
+        # Company is built both before and after the learner, to show any state that learners share.
+        setting = case.setting
+        self.older = _Company.of(factory, setting, self.initial).stranger if "company" in self.ways else None
+        self.learner = setting.learner(factory, self.initial)
+        self.younger = _Company.of(factory, setting, self.initial) if "company" in self.ways else None
+        # This one gets the same losses, but is asked for its weights only now and then.
+        self.unasked = setting.learner(factory, self.initial) if "unasked" in self.ways else None
+        self.promises_all = isinstance(self.learner, Learner)
+
+        self.weights = np.empty((T + 1, *setting.shape))
+        keeps_auxiliary = has_auxiliary(self.learner) and "run" not in self.ways
+        self.auxiliary = np.empty_like(self.weights) if keeps_auxiliary else None
+        self.returned = np.full(T, None)
+        # Each of these is 0 in the rounds in which its promise was kept.
+        self.changed = np.zeros(T)
+        self.accepted = np.zeros(T)
+        self.miscounted = np.zeros(T)
+
+    def sometimes(self, way: str, chance: float) -> bool:
+        """Whether to call in this way now."""
+        return way in self.ways and self.rng.random() < chance
+
+    def wrong_loss(self, t: int) -> Array:
+        """A loss for the other learners in round t. They take the rounds in reverse."""
+        return np.asarray(self.case.losses[-1 - t])
+
+    def observe(self, t: int) -> None:
+        """Record the weights after t rounds."""
+        asked = self.learner
+        if self.unasked is not None and (t == self.rounds or self.sometimes("unasked", 0.3)):
+            asked = self.unasked
+        self.weights[t] = predicted(asked, self.case.setting, t)
+        if self.auxiliary is not None:
+            self.auxiliary[t] = self.learner.auxiliary
+        if self.promises_all and "reused-buffer" in self.ways:  # a `Learner` promises the caller's own copy
+            self.learner.predict()[...] = _SCRIBBLE
+
+    def disturb(self, t: int) -> None:
+        """Do the things before an update that must not affect it."""
+        if self.younger is not None:
+            for other in (self.younger.twin, self.younger.stranger):
+                other.predict()
+                other.update(self.wrong_loss(t).copy())
+        if self.sometimes("refusals", 0.2) and _accepts_bad(self.learner, self.case.losses[t], self.ways, self.rng):
+            self.accepted[t] = 1
+        if self.sometimes("copies", 0.2):
+            original = self.learner
+            self.learner = copy.copy(original)
+            original.update(self.wrong_loss(t))
+
+    def run(self, rows: slice, given: object) -> None:
+        """Give these rounds to `run`. A `Learner` must suffer the same losses when it keeps no weights."""
+        lean = copy.copy(self.learner).run(given, keep_weights=False) if self.promises_all else None
+        result = self.learner.run(given)
+        self.weights[rows] = weights_in(result)
+        self.returned[rows] = getattr(result if lean is None else lean, "suffered", None)
+
+    def play(self, t: int) -> slice:
+        """Give the learner round t, or several rounds from t on. Return the rounds that it was given."""
+        T = self.rounds
+        if self.sometimes("run", 0.7):
+            lengths = [1, 2, 7, T // 3 + 1, T] if T < LONG_RUN else [1, T // 2 + 9]
+            rows = slice(t, min(T, t + int(self.rng.choice(lengths))))
+            true = self.case.losses[rows]
+            given = _laid_out(true, self.ways, self.buffer)
+            self.run(rows, given)
+        else:
+            rows = slice(t, t + 1)
+            true = self.case.losses[t]
+            given = _laid_out(true, self.ways, self.buffer)
+            self.returned[t] = self.learner.update(given)
+        if isinstance(given, np.ndarray) and not np.array_equal(given, true):
+            self.changed[t] = 1
+        if self.promises_all and self.learner.rounds != rows.stop:
+            self.miscounted[t] = 1
+        self.buffer[: true.size] = _SCRIBBLE
+        return rows
+
+    def update_others(self, rows: slice) -> None:
+        """Move the other learners on, after the learner has played these rounds."""
+        if self.unasked is not None:
+            for loss in self.case.losses[rows]:
+                self.unasked.update(_laid_out(loss.copy(), self.ways & {"rank-one"}, self.buffer))
+        if self.older is not None:
+            self.older.update(self.wrong_loss(rows.start).copy())
+            self.older.predict()
+
+    def offer_a_late_bad_loss(self) -> None:
+        """Offer a long table whose bad row is in a later block. That is slow, so only short, middling cases do."""
+        loss = self.case.losses[-1]
+        if "refusals" in self.ways and 20 < loss.size < 200 and self.rounds < 50:
+            bad_row = min(_LONG_TABLE // loss.size, _LONG_TABLE_ROUNDS)
+            if _accepts_bad(self.learner, loss, self.ways, self.rng, bad_row):
+                self.accepted[-1] += 1
+
+    def recording(self) -> Recording:
+        """The record of the finished run. A fault that belongs to no one round is put in the last."""
+        case = self.case
+        if self.initial is not None and case.initial is not None and not np.array_equal(self.initial, case.initial):
+            self.changed[-1] += 1
+        unwarned = np.zeros(self.rounds)
+        past_horizon = "past-horizon" in self.ways and 0 < case.setting.horizon < self.rounds
+        if self.promises_all and past_horizon and _horizon_warnings(self.factory, case) != 1:
+            unwarned[-1] = 1
+        faults = {
+            "the learner leaves its arguments as they were": self.changed,
+            "a bad loss is refused, and its argument and round are named": self.accepted,
+            "one warning says that the horizon is passed": unwarned,
+            "rounds counts the losses seen": self.miscounted,
+        }
+        return Recording(self.weights, self.auxiliary, numbers(self.returned), faults)
 
 
 def drive(factory: Factory, case: Case) -> Recording:
-    setting, losses, ways, T = case.setting, case.losses, case.ways, len(case.losses)
-    initial, rng = None if case.initial is None else case.initial.copy(), np.random.default_rng(T)
-    others = _company(factory, setting, initial)[1:] if "company" in ways else []
-    learner = setting.learner(factory, initial)
-    others += _company(factory, setting, initial) if others else []
-    quiet = setting.learner(factory, initial) if "unasked" in ways else None
-    weights, buffer, t = np.empty((T + 1, *setting.shape)), np.empty(losses.size if "reused-buffer" in ways else 0), 0
-    ours = isinstance(learner, Learner)
-    auxiliary = np.empty_like(weights) if has_auxiliary(learner) and "run" not in ways else None
-    returned, (changed, accepted, miscounted) = np.full(T, None), np.zeros((3, T))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HorizonWarning)
-        while True:
-            weights[t] = predicted(quiet if quiet and (t == T or rng.random() < 0.3) else learner, setting, t)
-            if auxiliary is not None:
-                auxiliary[t] = learner.auxiliary
-            if ours and "reused-buffer" in ways:  # it promises the caller's own copy
-                learner.predict()[...] = 0.5
-            if t == T:
-                break
-            for other in others[1:]:
-                other.predict()
-                other.update(losses[-1 - t].copy())
-            if "refusals" in ways and rng.random() < 0.2:
-                accepted[t] = _accepts_bad(learner, losses[t], ways, rng)
-            if "copies" in ways and rng.random() < 0.2:
-                learner, original = copy.copy(learner), learner
-                original.update(losses[-1 - t])
-            whole = "run" in ways and rng.random() < 0.7
-            rows = slice(
-                t,
-                min(T, t + int(rng.choice([1, 2, 7, T // 3 + 1, T] if T < 2000 else [1, T // 2 + 9])))
-                if whole
-                else t + 1,
-            )
-            true = losses[rows] if whole else losses[t]
-            given = _laid_out(true, ways, buffer)
-            if whole:
-                lean = copy.copy(learner).run(given, keep_weights=False) if ours else None
-                weights[rows] = _rows(result := learner.run(given))
-                returned[rows] = getattr(lean or result, "suffered", None)
-            else:
-                returned[t] = learner.update(given)
-            changed[t] = isinstance(given, np.ndarray) and not np.array_equal(given, true)
-            miscounted[t] = ours and learner.rounds != rows.stop
-            buffer[: true.size] = 0.5
-            for loss in losses[rows] if quiet else ():
-                quiet.update(_laid_out(loss.copy(), ways & {"rank-one"}, buffer))  # type: ignore[union-attr]
-            for other in others[:1]:
-                other.update(losses[-1 - t].copy())
-                other.predict()
+    """Run a new learner through the case, calling it in the case's ways."""
+    driver = _Driver(factory, case)
+    with warnings.catch_warnings(action="ignore", category=HorizonWarning):
+        t = 0
+        while t < len(case.losses):
+            driver.observe(t)
+            driver.disturb(t)
+            rows = driver.play(t)
+            driver.update_others(rows)
             t = rows.stop
-        if "refusals" in ways and 20 < losses[0].size < 200 and T < 50:  # in a later block of a long table
-            accepted[-1] += _accepts_bad(learner, losses[-1], ways, rng, min(_LONG_TABLE // losses[0].size, 1200))
-    changed[-1] += initial is not None and not np.array_equal(initial, case.initial)  # type: ignore[arg-type]
-    unwarned = ours and "past-horizon" in ways and 0 < setting.horizon < T and _warnings(factory, case) != 1
-    faults = {
-        "the learner leaves its arguments as they were": changed,
-        "a bad loss is refused, and its argument and round are named": accepted,
-        "one warning says that the horizon is passed": np.eye(1, T, T - 1)[0] * unwarned,
-    }
-    return Recording(weights, auxiliary, numbers(returned), faults | {"rounds counts the losses seen": miscounted})
+        driver.observe(t)
+        driver.offer_a_late_bad_loss()
+    return driver.recording()

@@ -6,56 +6,103 @@ from dataclasses import replace
 import numpy as np
 
 from bestexpert.core import Setting
+from bestexpert.core.arrays import Array
 
 from .cases import Case
-from .driving import WAYS
+from .ways import WAYS
 
-# What may be spent on it: runs of the learner, and their rounds in all, where 1,000 weights count as one more.
-_MOST_RUNS, _MOST_ROUNDS = 300, 60_000
+# What may be spent on it: runs of the learner, and their rounds in all.
+_MOST_RUNS = 300
+_MOST_ROUNDS = 60_000
+# So many entries of the losses take about as long as one more round. Those of matrices take longer, by this factor.
+_ENTRIES_A_ROUND = 1000
+_MATRIX_FACTOR = 21
+_MOST_PARTS = 16  # of one size
+_GRIDS = (1, 4, 16)  # losses are rounded to whole numbers, to quarters, or to sixteenths
 
 
 def _parts(n: int) -> Iterator[slice]:
-    """Halves, then quarters and so on, from the end. Of many small parts, only the last few."""
-    for size in (n >> shift for shift in range(1, n.bit_length())):
-        yield from [slice(start, start + size) for start in range(n - size, -1, -size)][:16]
+    """The halves of n items, then the quarters and so on, from the end. Of many small parts, only the last few."""
+    size = n // 2
+    while size:
+        for start in range(n - size, -1, -size)[:_MOST_PARTS]:
+            yield slice(start, start + size)
+        size //= 2
+
+
+def _first_weights_without(initial: Array, experts: slice, floor: float) -> Array:
+    """Share out the weight of these experts, and move the rest towards uniform, since the floor rises as K falls."""
+    kept = np.delete(initial, experts)
+    fewer = len(kept)
+    return np.asarray(kept + (1 - kept.sum()) / fewer + floor * (len(initial) / fewer - 1) * (1 - fewer * kept))
+
+
+def _without(case: Case, experts: slice) -> Case | None:
+    """The case without these experts. It is None if that leaves only one, or no feasible first weights."""
+    setting = case.setting
+    losses = np.delete(case.losses, experts, axis=1)
+    if setting.matrix:
+        losses = np.delete(losses, experts, axis=2)
+    if losses.shape[1] < 2 or (setting.matrix and case.initial is not None):
+        return None
+    smaller = Setting.of(setting.algorithm, losses.shape[1], **setting.keywords)
+    if case.initial is None:
+        return replace(case, setting=smaller, losses=losses)
+    initial = _first_weights_without(case.initial, experts, setting.floor)
+    if initial.min() < smaller.floor:
+        return None
+    return replace(case, setting=smaller, losses=losses, initial=initial / initial.sum())
 
 
 def _smaller(case: Case) -> Iterator[Case]:
     """Candidates, the boldest first: plainer calls, fewer rounds, fewer experts, rounder numbers."""
-    setting, K = case.setting, case.setting.experts
-    yield from (replace(case, ways=case.ways - {way}) for way in sorted(case.ways))
+    for way in sorted(case.ways):
+        yield replace(case, ways=case.ways - {way})
     if case.initial is not None:
         yield replace(case, initial=None)
-    for part in _parts(len(case.losses)):
-        yield replace(case, losses=np.delete(case.losses, part, axis=0))
-    for part in _parts(K) if K > 2 else ():
-        losses, start = np.delete(case.losses, part, axis=1), case.initial
-        losses = np.delete(losses, part, axis=2) if setting.matrix else losses
-        if (fewer := losses.shape[1]) > 1 and (start is None or not setting.matrix):
-            if start is not None:
-                start = np.delete(start, part)
-                start = start + (1 - start.sum()) / fewer + setting.floor * (K / fewer - 1) * (1 - fewer * start)
-            smaller = Setting.of(setting.algorithm, fewer, **setting.keywords)
-            if start is None or start.min() >= smaller.floor:
-                yield replace(
-                    case, setting=smaller, losses=losses, initial=None if start is None else start / start.sum()
-                )
-    for grid in () if setting.matrix else (1, 4, 16):
-        if not np.array_equal(rounded := np.round(case.losses * grid) / grid, case.losses):
+    for rounds in _parts(len(case.losses)):
+        yield replace(case, losses=np.delete(case.losses, rounds, axis=0))
+    for experts in _parts(case.setting.experts):
+        narrower = _without(case, experts)
+        if narrower is not None:
+            yield narrower
+    if case.setting.matrix:  # rounding the entries could take a norm above 1
+        return
+    for grid in _GRIDS:
+        rounded = np.round(case.losses * grid) / grid
+        if not np.array_equal(rounded, case.losses):
             yield replace(case, losses=rounded)
 
 
+def _cost(case: Case) -> int:
+    """About how long a run of this case takes, in rounds of a small one."""
+    for_entries = case.losses.size // _ENTRIES_A_ROUND
+    if case.setting.matrix:
+        for_entries *= _MATRIX_FACTOR
+    return len(case.losses) + for_entries
+
+
 def shrink(case: Case, bad_round: int | None, fails: Callable[[Case], bool]) -> Case:
-    if bad_round and fails(head := replace(case, losses=case.losses[:bad_round])):
-        case = head
-    candidates, spent = _smaller(case), 0
+    """A small case that still `fails`. `bad_round` is where the given one first went wrong, if that is known."""
+    if bad_round:
+        head = replace(case, losses=case.losses[:bad_round])
+        if fails(head):
+            case = head
+    candidates = _smaller(case)
+    spent = 0
     for _ in range(_MOST_RUNS):
-        if spent > _MOST_ROUNDS or (candidate := next(candidates, None)) is None:
+        candidate = next(candidates, None)
+        if candidate is None or spent > _MOST_ROUNDS:
             break
-        spent += len(candidate.losses) + candidate.losses.size // 1000 * (1 + 20 * case.setting.matrix)
+        spent += _cost(candidate)
         if fails(candidate):
-            case, candidates = candidate, _smaller(candidate)
-    needs = " and ".join(WAYS[way] for way in sorted(case.ways))
+            case = candidate
+            candidates = _smaller(case)
+
+    why = f"Shrunk from: {case.why}"
+    if case.ways:
+        needs = " and ".join(WAYS[way] for way in sorted(case.ways))
+        why += f" It fails when {needs}."
     # A saved case has one row of weights a loss, so one more round shows the last update.
     losses = np.concatenate([case.losses, 0 * case.losses[:1]])
-    return replace(case, why=f"Shrunk from: {case.why}" + f" It fails when {needs}." * bool(needs), losses=losses)
+    return replace(case, why=why, losses=losses)

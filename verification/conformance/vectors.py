@@ -18,42 +18,58 @@ from ..judges import Progress, silent
 from ..model import exact_weights
 from .cases import HAZARDS, Case, cases
 
-# A file has version 2 only if a case has first weights of its own, which a reader of version 1 would miss.
-FORMAT, VERSION = "bestexpert-vectors", 1
+FORMAT = "bestexpert-vectors"
+VERSION = 1
+# A file has this version only if a case has first weights of its own, which a reader of version 1 would miss.
+_VERSION_WITH_INITIAL = 2
 SCHEMA = "vectors.schema.json"
 # By the number of axes. A weight must be within absolute + relative * expected. These leave a float64
 # program about a thousand roundings a round on these short cases.
 TOLERANCE = {1: {"absolute": 1e-200, "relative": 1e-10}, 2: {"absolute": 1e-10, "relative": 0.0}}
 _MOST_EXACT_WORK = 20_000  # a larger shrunk failure would take minutes in 50 digits, and is given in float64
+_AUTOCLIP_BLOCKS = 11  # ten rows and their master, each of which takes a step in every round
 _ORACLE_ROUNDS = 24  # of a case; the certificate confirms every round
 
 
 def conforms(weights: Array, expected: Array) -> bool:
+    """Whether every weight is within the tolerance that the vectors state."""
     tolerance = TOLERANCE[expected.ndim - 1]
     return bool((np.abs(weights - expected) <= tolerance["absolute"] + tolerance["relative"] * expected).all())
 
 
 def exposed(case: Case, expected: Array) -> list[str]:
     """The catalogue's wrong implementations that this case fails, found by running them."""
-    fitting = (bug for bug in CATALOGUE.values() if case.setting.algorithm in bug.algorithms)
-    return [
-        bug.name
-        for bug in fitting
-        if not conforms(bug.model(case.setting).weights(case.losses, case.initial), expected)
-    ]
+    names = []
+    for bug in CATALOGUE.values():
+        if case.setting.algorithm in bug.algorithms:
+            weights = bug.model(case.setting).weights(case.losses, case.initial)
+            if not conforms(weights, expected):
+                names.append(bug.name)
+    return names
+
+
+def _work(case: Case) -> int:
+    """About how many operations the case's weights take."""
+    work = case.losses.size
+    if case.setting.matrix:
+        work *= case.setting.experts
+    if case.setting.traits.blocks:
+        work *= _AUTOCLIP_BLOCKS
+    return work
 
 
 def _entry(case: Case, oracle_rounds: int) -> dict[str, Any]:
+    """One case of a file, with the expected weights. The judges confirm them first."""
     setting = case.setting
-    work = case.losses.size * (setting.experts if setting.matrix else 1) * (1 + 10 * setting.traits.blocks)
-    exact = work <= _MOST_EXACT_WORK
-    weights, auxiliary = (rows[:-1] for rows in exact_weights(setting, case.losses, case.initial, exact))
-    extra = {"auxiliary": auxiliary} if setting.traits.optimistic else {}
+    weights, auxiliary = exact_weights(setting, case.losses, case.initial, _work(case) <= _MOST_EXACT_WORK)
+    # A file has one row a loss, so the row after the last loss is left out.
+    weights = weights[:-1]
+    auxiliary = auxiliary[:-1]
     result = audit(
         case.losses,
         weights,
         setting.algorithm,
-        auxiliary=extra.get("auxiliary"),
+        auxiliary=auxiliary if setting.traits.optimistic else None,
         initial=case.initial,
         precision="float64",
         oracle_rounds=oracle_rounds,
@@ -61,35 +77,42 @@ def _entry(case: Case, oracle_rounds: int) -> dict[str, Any]:
     )
     if result.failure:
         raise OracleError(f"the judges reject the exact weights of {setting.algorithm}, {case.name}: {result}")
-    return {
+    hazards = [case.hazard] if case.hazard else []
+    entry: dict[str, Any] = {
         "name": case.name,
         "why": case.why,
-        "hunts": [*filter(None, [case.hazard]), *exposed(case, weights)],
+        "hunts": hazards + exposed(case, weights),
         "experts": setting.experts,
         "arguments": setting.keywords,
         "tolerance": TOLERANCE[len(setting.shape)],
         "oracle_rounds": result.oracle_rounds - len(result.unsettled_rounds),
-        **({} if case.initial is None else {"initial": case.initial.tolist()}),
-        "losses": case.losses.tolist(),
-        "weights": weights.tolist(),
-        **{name: rows.tolist() for name, rows in extra.items()},
     }
+    if case.initial is not None:
+        entry["initial"] = case.initial.tolist()
+    entry["losses"] = case.losses.tolist()
+    entry["weights"] = weights.tolist()
+    if setting.traits.optimistic:
+        entry["auxiliary"] = auxiliary.tolist()
+    return entry
 
 
 def document(algorithm: str, chosen: Sequence[Case], oracle_rounds: int = 0) -> dict[str, Any]:
+    """The content of one file: these cases, and a description of each bug that they hunt."""
     entries = [_entry(case, oracle_rounds) for case in chosen]
     described = HAZARDS | {name: bug.description for name, bug in CATALOGUE.items()}
     bugs = {name: described[name] for entry in entries for name in entry["hunts"]}
-    version = VERSION + any(case.initial is not None for case in chosen)
+    version = _VERSION_WITH_INITIAL if any(case.initial is not None for case in chosen) else VERSION
     return {"format": FORMAT, "version": version, "algorithm": algorithm, "bugs": bugs, "cases": entries}
 
 
 def save(folder: Path, name: str, content: dict[str, Any]) -> Path:
+    """Write `content` as JSON and return its path, in which "-plus" stands for the "+" of a name."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from error
-    with atomic(path := folder / name.replace("+", "-plus")) as file:
+    path = folder / name.replace("+", "-plus")
+    with atomic(path) as file:
         file.write(json.dumps(content, indent=1, allow_nan=False).encode() + b"\n")
     return path
 
@@ -101,4 +124,8 @@ def write_vectors(folder: Path, algorithms: Sequence[str], progress: Progress = 
     for name in algorithms:
         documents[name] = document(name, list(cases(name)), _ORACLE_ROUNDS)
         progress("algorithms", len(documents), len(algorithms))
-    return {save(folder, f"{name}.json", content): len(content["cases"]) for name, content in documents.items()}
+    counts = {}
+    for name, content in documents.items():
+        path = save(folder, f"{name}.json", content)
+        counts[path] = len(content["cases"])
+    return counts

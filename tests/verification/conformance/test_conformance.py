@@ -91,7 +91,7 @@ def test_a_predict_that_moves_the_learner_fails(tmp_path):
 
         def predict(self):
             self.calls += 1
-            return super().predict() * (1 + 1e-3 * (self.calls % 2 == 0))
+            return super().predict() * (1.001 if self.calls % 2 == 0 else 1)
 
     with pytest.raises(LearnerCheckError, match="predict twice"):
         check_learner(partial(Restless, "pcs"), "pcs", save_to=tmp_path)

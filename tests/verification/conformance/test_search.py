@@ -50,7 +50,7 @@ class Wraps(Honest):
 
     def update(self, loss):
         self.seen += 1
-        super().update(loss * (self.seen != 2048))
+        super().update(np.zeros_like(loss) if self.seen == 2048 else loss)
 
 
 class ForgetsInitial(Honest):
@@ -73,7 +73,11 @@ class ReadsTheSign(Honest):
 
 class RunsLate(Honest):
     def run(self, losses):
-        return np.array([self.update(loss) or self.predict() for loss in losses])
+        weights = []
+        for loss in losses:
+            self.update(loss)
+            weights.append(self.predict())
+        return np.array(weights)
 
 
 @pytest.mark.parametrize(
@@ -94,8 +98,9 @@ def test_a_fault_in_one_regime_is_found_and_saved(learner, words, tmp_path):
     assert check_learner(partial(learner, algorithm), algorithm, draws=0)
     with pytest.raises(LearnerCheckError, match=words) as caught:
         check_learner(partial(learner, algorithm), algorithm, save_to=tmp_path)
-    jsonschema.validate(saved := json.loads(caught.value.path.read_text()), SCHEMA)
-    assert saved["version"] == 1 + (learner is ForgetsInitial)
+    saved = json.loads(caught.value.path.read_text())
+    jsonschema.validate(saved, SCHEMA)
+    assert saved["version"] == (2 if learner is ForgetsInitial else 1)
 
 
 def test_the_result_says_what_was_covered_and_a_way_can_be_skipped():
@@ -106,7 +111,8 @@ def test_the_result_says_what_was_covered_and_a_way_can_be_skipped():
 
 
 def test_vectors_of_version_2_still_fit_the_schema_and_the_learners():
-    jsonschema.validate(sample := json.loads((SAMPLES / "vectors-2.json").read_text()), SCHEMA)
+    sample = json.loads((SAMPLES / "vectors-2.json").read_text())
+    jsonschema.validate(sample, SCHEMA)
     (case,) = sample["cases"]
     learner = fast.OCS(case["experts"], **case["arguments"], initial=case["initial"])
     assert np.allclose(play(learner, case["losses"]), case["weights"], rtol=1e-10, atol=0)
