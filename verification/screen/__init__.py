@@ -2,5 +2,5 @@
 
 from .extremes import MOST, bits, ends_of, number
 from .hindsight import advance_best, move_sizes
-from .lemmas import second_order_excess, widest_log_ratio
+from .lemmas import mean_less_least, prod_term, second_order_excess, widest_log_ratio
 from .size import MOST_PLAIN_ENTRIES, pays

@@ -1,4 +1,4 @@
-"""Compiled twins of the left sides of Lemmas 7 and 8 in `theory/lemmas.py`, for vectors.
+"""Compiled twins of the left sides of Lemmas 2, 6, 7 and 8 in `theory/lemmas.py`, for vectors.
 
 `mix` is S/T throughout. A NaN in a row gives NaN for that row, as it does in the plain code.
 """
@@ -8,7 +8,55 @@ import numpy as np
 from bestexpert.core.arrays import Array
 from bestexpert.core.compiled import kernel, part
 
-from .extremes import ends_of
+from .extremes import bits, ends_of, number
+
+
+@part
+def _mean(row: Array) -> float:
+    total = 0.0
+    for i in range(len(row)):
+        total += row[i]
+    return total / len(row)
+
+
+@kernel(reorder=True)
+def _mean_less_least(rows: Array, out: Array) -> None:
+    for t in range(len(out)):
+        row = rows[t]
+        total = 0.0
+        lowest = bits(np.inf)
+        for i in range(len(row)):
+            total += row[i]
+            lowest = min(lowest, bits(row[i]))
+        # Only numbers with no sign sort as their bits do.
+        least = number(lowest)
+        if lowest < 0:
+            least, _ = ends_of(row, row, False)
+        out[t] = total / len(row) - least
+
+
+def mean_less_least(rows: Array) -> Array:
+    """The twin of `lemmas.mean_less_least`."""
+    out = np.empty(len(rows))
+    _mean_less_least(np.ascontiguousarray(rows, np.float64), out)
+    return out
+
+
+@kernel(reorder=True)
+def _prod_term(weights: Array, logs: Array, log_factors: Array, losses: Array, eta: float, out: Array) -> None:
+    for t in range(len(out)):
+        total = 0.0
+        for i in range(losses.shape[1]):
+            gradient = logs[t + 1, i] - logs[t, i] - log_factors[t, i]
+            total += eta * weights[t, i] * losses[t, i] - weights[t + 1, i] * gradient
+        out[t] = total
+
+
+def prod_term(weights: Array, logs: Array, log_factors: Array, losses: Array, eta: float) -> Array:
+    """The twin of `lemmas.prod_term`."""
+    out = np.empty(len(losses))
+    _prod_term(weights, logs, log_factors, np.ascontiguousarray(losses), eta, out)
+    return out
 
 
 @kernel(reorder=True)
@@ -31,14 +79,6 @@ def second_order_excess(losses: Array, log_factors: Array, eta: float, mix: floa
     out = np.empty(len(losses))
     _excess(np.ascontiguousarray(losses), log_factors, eta, mix, np.empty(losses.shape[1]), out)
     return out
-
-
-@part
-def _mean(row: Array) -> float:
-    total = 0.0
-    for i in range(len(row)):
-        total += row[i]
-    return total / len(row)
 
 
 @kernel()

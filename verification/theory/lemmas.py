@@ -87,6 +87,10 @@ def _log(weights: Array) -> Array:
     return spectral(finite_log, weights)
 
 
+def mean_less_least(rows: Array) -> Array:
+    return np.asarray(rows.mean(axis=1) - rows.min(axis=1))
+
+
 @dataclass(frozen=True, eq=False)
 class Piece:
     """Some rounds of a trajectory, with the rate `eta` of each and the `last` loss before them."""
@@ -116,9 +120,8 @@ class Piece:
     @property
     def smoothing_cost(self) -> Array:
         """The most that a comparator loses by that spreading: `mix` times the mean loss less the least."""
-        values = spectra(self.losses)
-        means = values @ np.full(self.setting.experts, 1 / self.setting.experts)
-        return np.asarray(self.mix * (means - values.min(axis=1)))
+        spread = twins.mean_less_least if self.shared.compiled else mean_less_least
+        return self.mix * spread(spectra(self.losses))
 
 
 @dataclass(frozen=True)
@@ -199,11 +202,16 @@ def lemma_5(run: Piece) -> Array:
     return 2 * run.mix - run.smoothing_cost
 
 
+def prod_term(weights: Array, logs: Array, log_factors: Array, losses: Array, eta: float) -> Array:
+    """The term A_t of Prod's analysis in each round. `weights` and their `logs` have one more row than the losses."""
+    divergence = inner(weights[1:], logs[1:]) - inner(weights[1:], logs[:-1])
+    return -(divergence - inner(weights[1:], log_factors) - eta * inner(weights[:-1], losses))
+
+
 def lemma_6(run: Piece) -> Array:
-    """Minus the term A_t of Prod's analysis."""
-    next_weights = run.weights[1:]
-    divergence = inner(next_weights, run.log[1:]) - inner(next_weights, run.log[:-1])
-    return divergence - inner(next_weights, run.log_factors) - run.eta * inner(run.weights[:-1], run.losses)
+    """The term A_t is at most 0."""
+    term = twins.prod_term if run.shared.compiled else prod_term
+    return -term(run.weights, run.log, run.log_factors, run.losses, run.setting.eta)
 
 
 def second_order_excess(losses: Array, log_factors: Array, eta: float, mix: float) -> Array:

@@ -8,7 +8,7 @@ from support import make
 from bestexpert.verification import best_sequence, check_theorem, environments, least_losses, screen
 from bestexpert.verification.theory import Trajectory, comparator, lemmas, slacks, theorems
 
-TWINS = ["advance_best", "move_sizes", "second_order_excess", "widest_log_ratio"]
+TWINS = ["advance_best", "move_sizes", "mean_less_least", "prod_term", "second_order_excess", "widest_log_ratio"]
 seeds = pytest.mark.parametrize("seed", range(12))
 
 
@@ -72,7 +72,7 @@ def test_the_sizes_of_moves_agree(seed):
 
 @seeds
 @pytest.mark.parametrize("fault", [None, np.nan, -np.nan, -50.0, 50.0])
-def test_the_left_sides_of_lemmas_7_and_8_agree(seed, fault):
+def test_the_left_sides_of_the_lemmas_agree(seed, fault):
     rng = np.random.default_rng(seed)
     losses = random_losses(rng)
     mix = rng.choice([1e-9, rng.random(), 1.0])
@@ -82,6 +82,11 @@ def test_the_left_sides_of_lemmas_7_and_8_agree(seed, fault):
     if fault is not None:
         for table in (log_factors, logs):
             table.flat[rng.integers(table.size)] = fault
+    for rows in (losses, log_factors, -log_factors):
+        assert_allclose(screen.mean_less_least(rows), lemmas.mean_less_least(rows), rtol=0, atol=1e-13)
+    weights = rng.dirichlet(np.ones(losses.shape[1]), len(losses) + 1)
+    tables = (weights, np.log(weights), log_factors, losses)
+    assert_allclose(screen.prod_term(*tables, 0.4), lemmas.prod_term(*tables, 0.4), rtol=0, atol=1e-13)
     plain = lemmas.second_order_excess(losses, log_factors, 0.4, mix)
     assert_allclose(screen.second_order_excess(losses, log_factors, 0.4, mix), plain, rtol=1e-14, atol=1e-15)
     plain = lemmas.widest_log_ratio(anchors, logs, mix)
