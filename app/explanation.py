@@ -10,7 +10,7 @@ from bestexpert.core.losses import checked, initial_weights
 from bestexpert.fast.projection import scale
 from bestexpert.reference.point import Point, apply
 from bestexpert.reference.solver import Solved, check_size, solve
-from bestexpert.verification.model import Model, Run
+from bestexpert.verification.model import Run, model_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def _argmin(title: str, cost: str, eta: float, setting: Setting, log_y: Array, g
 def argmins(setting: Setting, losses: Rows, round_: int, initial: Array | None = None) -> list[Argmin]:
     """The argmins that follow the loss of this round, counted from 1."""
     traits = setting.traits
-    run = Run(Model.of(setting), initial_weights(setting, initial))
+    run = Run(model_of(setting), initial_weights(setting, initial))
     for rows in blocks((round_, *setting.shape)):
         stretch = run.advance(checked(losses[rows], rows.start, bounded=not traits.adaptive))
 

@@ -16,7 +16,7 @@ from bestexpert.verification.conformance.cases import cases
 from bestexpert.verification.conformance.vectors import conforms, exposed
 from bestexpert.verification.diagnosis import identified
 from bestexpert.verification.diagnosis.catalogue import CATALOGUE, Bug
-from bestexpert.verification.model import Model, exact_weights
+from bestexpert.verification.model import exact_weights, model_of
 
 # No test and no case uses the seeds from here on.
 FIRST_SEED, TRACES = 90_000, 12
@@ -101,7 +101,7 @@ def _random_trace(bug: Bug, seed: int) -> tuple[Setting, np.ndarray, np.ndarray]
 
 def _is_wrong(setting: Setting, losses: np.ndarray, weights: np.ndarray) -> bool:
     """On some losses a bug does no harm. Those traces are right, and there is nothing to catch."""
-    return not conforms(weights, Model.of(setting).weights(losses))
+    return not conforms(weights, model_of(setting).weights(losses))
 
 
 def _caught_by_check_learner(bug: Bug, algorithm: str) -> bool:

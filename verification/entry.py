@@ -77,6 +77,7 @@ def verify(
     setting = choice.setting
     judges = Judges(oracle_rounds, free_run=True, jobs=jobs, scheduler=scheduler, progress=progress)
     judges.budget(setting, table.shape[0])  # refuses an oracle that is too large before the learner runs
+    held_to: Precision | None
     if precision is not None:
         held_to = parse(precision)
     else:  # the fast path is held to float64 itself, and anyone else's precision is inferred

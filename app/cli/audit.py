@@ -61,6 +61,7 @@ def main(args: Namespace) -> int:
             jobs=args.jobs,
             scheduler=args.scheduler,
             progress=callback,
+            screen=args.screen,
             **stated,
         )
     return deliver(result, args, losses, weights, *auxiliary)

@@ -82,6 +82,9 @@ def _judges(command: ArgumentParser) -> None:
     amount = group.add_mutually_exclusive_group().add_argument
     amount("--oracle-rounds", type=_rounds, metavar="N", help="a number or 'all' (default: up to 1000, by size)")
     amount("--certificate-only", dest="oracle_rounds", action="store_const", const=0, help="use no solver")
+    group.add_argument(
+        "--no-screen", dest="screen", action="store_false", help="judge even a large table by plain NumPy alone"
+    )
     group.add_argument("--jobs", type=int, default=1, metavar="N", help="processes for the oracle's rounds")
     group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler for the oracle's rounds")
 

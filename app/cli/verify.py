@@ -22,6 +22,7 @@ def main(args: Namespace) -> int:
             jobs=args.jobs,
             scheduler=args.scheduler,
             progress=callback,
+            screen=args.screen,
             **arguments(args),
         )
     return deliver(result, args, losses)

@@ -19,7 +19,7 @@ import numpy as np
 
 from bestexpert.core.arrays import Array
 
-from ..model import norms, spectral
+from ..model import norms, spectra, spectral
 from ..rounding import ROUNDINGS
 from .measure import Measure, Rounded, blur
 
@@ -56,7 +56,7 @@ def optimality(W: Rounded, Y: Rounded, G: Array, f: Array, slack: Array) -> Iter
     identity = np.eye(W.values.shape[1])
     log_W = logarithm(W)
     R = G + log_W - logarithm(Y)
-    M = R - np.linalg.eigvalsh(R).min(axis=1)[:, None, None] * identity
+    M = R - spectra(R).min(axis=1)[:, None, None] * identity
     X = log_W - np.log(f)[:, None, None] * identity
     residual = X - spectral(lambda values: np.maximum(values, 0), X - M)
 
@@ -68,7 +68,7 @@ def optimality(W: Rounded, Y: Rounded, G: Array, f: Array, slack: Array) -> Iter
 
 
 def eigenvalues(W: Rounded) -> Array:
-    return np.linalg.eigvalsh((W.values + W.values.mT) / 2)
+    return spectra((W.values + W.values.mT) / 2)
 
 
 def logarithm(W: Rounded) -> Array:

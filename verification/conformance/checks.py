@@ -12,7 +12,8 @@ from bestexpert.core.algorithms import algorithm_named
 from bestexpert.core.setting import whole_number
 
 from ..diagnosis import UNKNOWN, diagnose
-from ..judges import Factory, Judges, Lost, Precision, Verification, judge_run, precisions, record, silent, spread
+from ..judges import Factory, Judges, Lost, Verification, judge_run, record, silent, spread
+from ..rounding import Precision, parse
 from . import vectors
 from .cases import Case, cases
 from .coverage import Checked, Coverage
@@ -205,7 +206,7 @@ def check_learner(
     skipped = _skipped(skip, [case.name for case in every])
     if SEARCH in skipped:
         draws = 0
-    trial = _Trial(factory, None if precision is None else precisions.parse(precision))
+    trial = _Trial(factory, None if precision is None else parse(precision))
     Judges(oracle_rounds, jobs=jobs).budget(every[0].setting, 1)  # refuses bad values before any learner is blamed
 
     named = [case for case in every if case.name not in skipped]
@@ -213,7 +214,7 @@ def check_learner(
 
     # A learner that has shown float64 is held to it, so that a regime in which it drops to float32 is a fail.
     if trial.precision is None and shown.exact:
-        trial = replace(trial, precision=precisions.parse("float64"))
+        trial = replace(trial, precision=parse("float64"))
     limits = Limits.of(traits.matrix, trial.precision is not None and trial.precision.exact, skipped)
     ways = offered(factory, every[0].setting) - skipped
     passed = Checked(case.name for case in named)

@@ -6,31 +6,24 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bestexpert.core import ALGORITHMS, Setting
 from bestexpert.core.algorithms import Algorithm
 from bestexpert.core.arrays import Array
 
 from ..model import (
-    Blocks,
-    Doubling,
     Model,
-    Points,
     Run,
     clip,
     complexity,
     descent,
     ensemble,
-    inner,
     linear,
     matrix_walk,
     mirror,
+    model_of,
     normalise,
-    norms,
     prod,
     share,
-    vector_walk,
 )
 from . import wrong_parts as wrong
 
@@ -47,7 +40,7 @@ class Bug:
     forms: tuple[Form, ...]
 
     def model(self, setting: Setting, form: int = 0) -> Model:
-        return self.forms[form](Model.of(setting))
+        return self.forms[form](model_of(setting))
 
     def factory(self, algorithm: str) -> Callable[..., Run]:
         """The wrong learner, built like a class of `bestexpert.fast`."""

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from bestexpert.core.arrays import Array, blocks
 
-from ..judges import DOUBLE, RIVALS, ROUNDINGS, Failure, Precision, Subject
-from ..model import Model, Run
-from .catalogue import bugs_of
-from .following import ClaimedRows, DriftMeter, read
+from ..certificate import Claim, claim
+from ..judges import RIVALS, Failure, Subject
+from ..model import Run
+from ..rounding import DOUBLE, ROUNDINGS, WILD, Precision, Rounding
+from .catalogue import Rival
+from .following import allowed_drift, read
 
 # One model fits worse than another if its misfit exceeds a multiple of the other's by EVIDENCE.
 EVIDENCE = 10
@@ -25,22 +27,8 @@ CLEARLY = 8  # the multiple that fails a trace
 _HOPELESSLY = 10 * CLEARLY  # the multiple at which a rival is not worth running further
 
 _NO_MISFIT = 1e-9  # added to both misfits of a ratio, so that 0 against 0 is a tie
-_WILD = 1e100  # no model reproduces a weight so large
 _FIRST_BLOCK = 16  # rounds
 _BLOCK_GROWTH = 4
-
-
-@dataclass(frozen=True)
-class Rival:
-    """A wrong model, with the name of its bug in the catalogue. The forms of one bug share the name."""
-
-    name: str
-    model: Model
-
-
-def catalogued_rivals(model: Model) -> list[Rival]:
-    """The model with each form of each bug that applies to it and has no constant to fit."""
-    return [Rival(key.split()[0], wrong) for key, wrong in bugs_of(model)]
 
 
 @dataclass
@@ -73,7 +61,7 @@ class _Block:
     start: int  # the index of its first row
     losses: Array
     claimed: Array  # the trace's weights
-    rows: ClaimedRows  # the same weights, as the judges measure them
+    rows: Claim  # the same weights, as the judges measure them
     true: Array  # the stated model's weights
     floor: float
     tolerance: Array  # how far each row may be from a model that reproduces it
@@ -102,8 +90,8 @@ class _StatedRun:
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
         self.run = subject.run()
-        self.program_drift = DriftMeter(subject.model, subject.precision, subject.initial)
-        self.own_drift = DriftMeter(subject.model, Precision(DOUBLE), subject.initial)
+        self.program_drift = Rounding(subject.model, subject.precision, subject.initial)
+        self.own_drift = Rounding(subject.model, Precision(DOUBLE), subject.initial)
 
     def advance(self, rounds: slice) -> _Block | None:
         """The next block, or None if the trace has a weight there that is huge or not a number."""
@@ -113,13 +101,13 @@ class _StatedRun:
         is_last = rounds.stop == subject.losses.shape[0]
         stop = rounds.stop + 1 if is_last else rounds.stop  # a trace may have a row after the last loss
         claimed = read(subject.weights, slice(rounds.start, stop))
-        if not (np.abs(claimed) < _WILD).all():
+        if not (np.abs(claimed) < WILD).all():
             return None
 
         n = len(claimed)
         stretch = self.run.advance(losses)
         true = stretch.shown.values[:n]
-        tolerance = self.program_drift.advance(stretch).tolerance(precision)[:n]
+        tolerance = allowed_drift(self.program_drift.advance(stretch), precision)[:n]
         own_drift = self.own_drift.advance(stretch).worst[:n]
         unit = replace(precision, absolute=0.0).rounding(claimed)  # a stated tolerance must not hide a bug
         if subject.setting.matrix:  # an entry's error does not shrink with the entry
@@ -127,7 +115,7 @@ class _StatedRun:
             noise = own_drift[:, None, None]
         else:
             noise = own_drift[:, None] * true + Precision().rounding(true)
-        rows = ClaimedRows(subject, claimed)
+        rows = claim(claimed, precision)
         return _Block(rounds.start, losses, claimed, rows, true, subject.model.floor, tolerance, unit, noise)
 
 
@@ -163,7 +151,7 @@ class Contest:
         """Take the rival's run through the block, in which the stated model has this misfit, and keep the score."""
         try:
             shown = run.advance(block.losses).shown[: len(block.claimed)]
-            self.reproduces = block.rows.follow(shown, block.tolerance)
+            self.reproduces = bool((block.rows.drift(shown) <= block.tolerance).all())
         except np.linalg.LinAlgError:  # it broke down on these losses, so it did not write this trace
             self.reproduces = False
         if self.reproduces:

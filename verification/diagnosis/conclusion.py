@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from ..judges import FULL_DIGITS, INTERFACE, MOST_ABSOLUTE, RIVALS, Judges, Verification, judge, precisions
+from ..judges import INTERFACE, RIVALS, Judges, Verification, judge
+from ..rounding import FULL_DIGITS, MOST_ABSOLUTE, parse
 from .catalogue import RESTATED
 from .comparing import distance
 from .naming import diagnose
@@ -27,7 +28,7 @@ def _passes_at(result: Verification, gap: float) -> str | None:
         return None
     text = str(replace(result.precision, absolute=max(_LEAST_ABSOLUTE, _rounded_up(gap))))
     # The text is read back as the user's would be. It does not hold what is known from the way of saving.
-    precision = replace(precisions.parse(text), converted=result.precision.converted, start=result.precision.start)
+    precision = replace(parse(text), converted=result.precision.converted, start=result.precision.start)
     lenient = judge(replace(result.subject, precision=precision), Judges())
     if lenient and not rivalry(lenient.subject).doubtful:
         return text

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from bestexpert.core.arrays import BLOCK_ENTRIES, Array
 
+from ..certificate import claim
 from ..judges import CERTIFICATE, Subject, Verification
+from ..rounding import Rounding
 from .catalogue import changed
 from .fitting import FIRST_EPSILON, Fit
-from .following import ClaimedRows, DriftMeter, read
+from .following import allowed_drift, read
 
 EPSILON = "epsilon-in-logarithm"
 FIT_ROUNDS = 40  # a constant is first fitted on this many rounds after the first bad one
@@ -75,9 +77,9 @@ def _follows(subject: Subject, updates: NDArray[np.intp], done: NDArray[np.intp]
     """Whether each row t of the trace is the model's after `done[t]` updates. `updates` lists their losses' rows."""
     stretch = subject.run().advance(read(subject.losses)[updates])
     done = done[done <= len(updates)][: subject.weights.shape[0]]
-    drift = DriftMeter(subject.model, subject.precision, subject.initial).advance(stretch)
-    rows = ClaimedRows(subject, read(subject.weights, slice(len(done))))
-    return rows.follow(stretch.shown[done], drift.tolerance(subject.precision)[done])
+    allowance = Rounding(subject.model, subject.precision, subject.initial).advance(stretch)
+    rows = claim(read(subject.weights, slice(len(done))), subject.precision)
+    return bool((rows.drift(stretch.shown[done]) <= allowed_drift(allowance, subject.precision)[done]).all())
 
 
 def _follows_without_slip(subject: Subject) -> bool:

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from bestexpert.core.arrays import Array, blocks
 
-from ..judges import MOST_DRIFT, Subject
+from ..judges import Subject
 from ..model import Model
-from .following import DriftMeter, read
+from ..rounding import MOST_DRIFT, Rounding
+from .following import read
 
 MOST_HORIZON = 1e18  # about the largest whole number of 64 bits
 FIRST_EPSILON = 1e-9  # where the fit of an epsilon in a logarithm starts
@@ -100,11 +101,11 @@ class Fit:
         """The relative error that a right program's arithmetic usually has, in each of the n fitted rows."""
         subject = self.subject
         run = subject.run()
-        meter = DriftMeter(subject.model, subject.precision, run.predict())
+        rounding = Rounding(subject.model, subject.precision, run.predict())
 
         def usual(rows: slice) -> Array:
             stretch = run.advance(read(subject.losses, rows))
-            return meter.advance(stretch).usual[:-1]
+            return rounding.advance(stretch).usual[:-1]
 
         try:
             return np.minimum(np.nan_to_num(self._sampled(usual)), MOST_DRIFT)

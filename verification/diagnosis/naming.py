@@ -13,10 +13,11 @@ import numpy as np
 from bestexpert.core import Setting
 from bestexpert.core.arrays import blocks
 
-from ..judges import CERTIFICATE, DOUBLE, INTERFACE, REPLAY, RIVALS, Failure, Subject, Verification
-from ..model import Model
-from .catalogue import CATALOGUE, FITTED, changed
-from .comparing import MARKEDLY, Contest, catalogued_rivals, contests
+from ..judges import CERTIFICATE, INTERFACE, REPLAY, RIVALS, Failure, Subject, Verification
+from ..model import Model, model_of
+from ..rounding import DOUBLE
+from .catalogue import CATALOGUE, FITTED, bugs_of, changed
+from .comparing import MARKEDLY, Contest, contests
 from .departures import FIT_ROUNDS, departure
 from .fitting import Fit, ratios
 from .rivals import holds
@@ -52,11 +53,11 @@ def _restatements(subject: Subject, constant: str, fit: Fit) -> Iterator[_Restat
         if constant == "level" and setting.horizon:
             for S, T in ratios(fit, values, 0, setting.horizon, setting.segments):
                 other = replace(setting, horizon=T, segments=S)
-                yield _Restatement(Model.of(other, variant), f"--horizon {T} --segments {S}")
+                yield _Restatement(model_of(other, variant), f"--horizon {T} --segments {S}")
         elif keyword in setting.keywords:
             value = values.item()
             other = replace(setting, eta=value) if keyword == "eta" else replace(setting, alpha=value)
-            yield _Restatement(Model.of(other, variant), f"--{keyword} {value!r}")
+            yield _Restatement(model_of(other, variant), f"--{keyword} {value!r}")
         if "eta" not in setting.keywords:  # the algorithm finds its own rate, so no flag changes one constant alone
             yield _Restatement(fit.build(values), "")
 
@@ -132,7 +133,7 @@ def _explaining_bugs(subject: Subject) -> list[Contest]:
 
     A bug that fits no better than the stated model explains nothing, however well it fits.
     """
-    found = contests(subject, catalogued_rivals(subject.model), whole=True)
+    found = contests(subject, bugs_of(subject.model), whole=True)
     return [contest for contest in found if contest.reproduces and contest.unexplained < 1 / MARKEDLY]
 
 

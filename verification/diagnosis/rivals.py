@@ -6,13 +6,14 @@ under the constants that fit best.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..judges import ROUNDINGS, Failure, Judges, Subject, judge
-from .catalogue import CATALOGUE, FITTED, changed
-from .comparing import CLEARLY, EVIDENCE, MARKEDLY, Contest, Rival, catalogued_rivals, contests
+from ..judges import Failure, Judges, Subject, judge
+from ..rounding import ROUNDINGS
+from .catalogue import CATALOGUE, FITTED, Rival, bugs_of, changed
+from .comparing import CLEARLY, EVIDENCE, MARKEDLY, Contest, contests
 from .fitting import Fit
 
 # Arithmetic alone can move a constant by so many roundings: it is rounded, and may pass through a logarithm.
@@ -67,8 +68,10 @@ def rivalry(subject: Subject) -> Rivalry:
     """How the stated model fares against its rivals, on a trace that the judges did not fail."""
     if subject.precision.exact:  # the judges have seen every difference that float64 can show
         return Rivalry(None, [], {})
-    found = contests(subject, [*catalogued_rivals(subject.model), *_fitted_rivals(subject)])
+    found = contests(subject, [*bugs_of(subject.model), *_fitted_rivals(subject)])
     failure = next((contest.lapse for contest in found if contest.wins(CLEARLY)), None)
+    if failure and subject.screened:  # only the plain code can fail a trace
+        return rivalry(replace(subject, screen=False))
     doubtful = [contest.rival.name for contest in found if contest.wins(MARKEDLY)]
     not_excluded = {}
     for contest in found:

@@ -16,8 +16,8 @@ from bestexpert.core.arrays import Array
 from bestexpert.core.losses import initial_weights
 
 from ..judges import FIRST_ROW, Judges, Verification, judge
-from ..model import Model, Variant
-from .catalogue import Form, changed
+from ..model import Model, Variant, model_of
+from .catalogue import Form
 from .fitting import FIRST_EPSILON, Fit, Ratio, ratios, with_value
 from .following import read
 from .guesses import HEAD, Guess, View
@@ -76,7 +76,7 @@ class Trial:
         if "alpha" in self.traits.keywords:
             setting = replace(setting, alpha=0.5 / self.K)
         variant: Keywords = self.guess.variant
-        return Model.of(setting, Variant.of(setting, self.T, **variant))
+        return model_of(setting, Variant.of(setting, self.T, **variant))
 
     def _first_weights(self) -> Array:
         if self.view.prior is not FIRST_ROW:
@@ -117,7 +117,7 @@ class Trial:
         """The guessed algorithm with these constants, and without the bug of `form`."""
         model = self.model
         for name, value in zip(self.names, values, strict=False):
-            model = changed(model, name)([value])
+            model = with_constant(model, name, value)
         prior = values[len(self.names) :]
         return replace(model, start=prior / prior.sum()) if len(prior) else model
 

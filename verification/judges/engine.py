@@ -27,7 +27,9 @@ def judge(subject: Subject, judges: Judges) -> Verification:
     findings = _as_exact(subject, budget, judges.progress) or _confirmed(subject, budget, judges.progress)
     subject = replace(findings.subject, screen=subject.screen)
 
-    result = Verification(subject.setting, rounds, subject.precision, findings.ledger, findings.rounds_on_floor, subject)
+    result = Verification(
+        subject.setting, rounds, subject.precision, findings.ledger, findings.rounds_on_floor, subject
+    )
     result.bounded = findings.losses_in_range
     result.drifts = findings.unusual_drift is not None
     if budget:

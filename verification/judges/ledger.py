@@ -89,7 +89,9 @@ class Ledger:
             t = broken.argmax()
             expert = None if measure.expert is None else int(measure.expert[t]) + 1
             condition = label + measure.condition
-            self._fail(Failure(judge, condition, int(rows[t]) + 1, expert, float(error[t]), float(measure.tolerance[t])))
+            self._fail(
+                Failure(judge, condition, int(rows[t]) + 1, expert, float(error[t]), float(measure.tolerance[t]))
+            )
         if plot or broken.any():
             shown = slice(None) if plot else broken
             if judge not in self.series:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Protocol, SupportsFloat, TypeAlias, cast
 
@@ -61,7 +61,7 @@ class Recording:
 
     @np.errstate(all="ignore")
     def _judge_returned(self, returned: Array, subject: Subject, ledger: Ledger) -> None:
-        """An inner product is rounded K times, in proportion to the losses, and the weights' own rounding adds to it."""
+        """An inner product is rounded K times, in proportion to the losses, and the weights' rounding adds to it."""
         precision = subject.precision
         errors = np.abs(returned - subject.suffered)
         least = ROUNDINGS * subject.setting.experts * precision.eps + precision.step
@@ -75,7 +75,7 @@ class Recording:
         ledger.record(INTERFACE, np.arange(len(errors)), measure, plot=False)
 
 
-def numbers(returned: Sequence[object]) -> Array | None:
+def numbers(returned: Collection[object]) -> Array | None:
     """What `update` returned in each round, if it was a number every time."""
     if all(hasattr(value, "__float__") for value in returned):
         return np.array([float(cast(SupportsFloat, value)) for value in returned])

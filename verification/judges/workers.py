@@ -47,7 +47,9 @@ def _wait_for(future: "Future", client: "Client", progress: Progress) -> None:
         progress("seconds waited for the cluster to have a worker", int(waited), WORKER_SECONDS)
 
 
-def _on_cluster(work: Callable[[Item], Answer], tasks: list[Sequence[Item]], scheduler: str, progress: Progress) -> Iterator[Answer]:
+def _on_cluster(
+    work: Callable[[Item], Answer], tasks: list[Sequence[Item]], scheduler: str, progress: Progress
+) -> Iterator[Answer]:
     try:
         from distributed import Client
     except ImportError as error:
@@ -71,7 +73,12 @@ def _on_cluster(work: Callable[[Item], Answer], tasks: list[Sequence[Item]], sch
 
 
 def spread(
-    work: Callable[[Item], Answer], items: Sequence[Item], size: int, jobs: int, scheduler: str | None, progress: Progress
+    work: Callable[[Item], Answer],
+    items: Sequence[Item],
+    size: int,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress,
 ) -> Iterator[Answer]:
     """`work` of each item in order, sent out `size` at a time. Raises `Lost` if the rest will never come."""
     if scheduler is not None:

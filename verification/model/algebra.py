@@ -27,7 +27,7 @@ def spectra(rows: Array) -> Array:
     if rows.dtype == object:
         values, _ = eigh(rows)
         return values
-    return np.linalg.eigvalsh(rows)
+    return np.asarray(np.linalg.eigvalsh(rows), np.float64)
 
 
 def ends(vectors: Array) -> Array:

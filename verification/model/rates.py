@@ -45,7 +45,7 @@ class Fixed:
         """n + 1 rates for n losses. So many rounds were `played` before them, and `last` was the last loss."""
         rates = np.full(len(losses) + 1, self.eta)
         if self.schedule:
-            return rates * self.schedule.at(played, len(rates), self.setting.experts)
+            rates *= self.schedule.at(played, len(rates), self.setting.experts)
         return rates
 
 
@@ -124,7 +124,7 @@ class Adaptive(Fixed):
         return np.array(rates)
 
     def _observe(self, loss: Array, eta: float) -> None:
-        before = self.prior * exp(-eta * self.behind)
+        before = self.prior * exp(-eta * np.asarray(self.behind))
         totals = self.behind + loss
         lead = totals.min()
         self.behind = totals - lead

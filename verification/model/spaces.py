@@ -30,7 +30,7 @@ def safe_factors(factors: Points) -> Array:
     """The factors as numbers. Where some are huge or tiny, each row is scaled so that its largest is 1."""
     logs = factors.given_log
     if logs is not None and max(logs.max(initial=0), -logs.min(initial=0)) > _LARGE_COST:
-        return exp(logs - logs.max(axis=1, keepdims=True))
+        return np.asarray(exp(logs - logs.max(axis=1, keepdims=True)))
     return factors.values
 
 

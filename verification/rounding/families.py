@@ -42,7 +42,8 @@ def floorless(stretch: Stretch, program: Program) -> Array:
     costs = largest_costs(stretch, program)
     totals = program.total_cost + np.append(0, costs).cumsum()
     program.total_cost = totals[-1]
-    return 1 + _by_row(cost_errors(stretch, program, costs)) + program.depth + totals
+    cost = cost_errors(stretch, program, costs)
+    return np.asarray(1 + _by_row(cost) + program.depth + totals)
 
 
 def on_totals(stretch: Stretch, program: Program) -> Array:
@@ -77,7 +78,7 @@ def adaptive(stretch: Stretch, program: Program) -> Array:
         step = 1 + _by_row(_autoclip_exponents(stretch, program)) + program.depth
     else:
         step = on_totals(stretch, program)
-    return step * (1 + norms(stretch.paths[PLAYED].log))
+    return np.asarray(step * (1 + norms(stretch.paths[PLAYED].log)))
 
 
 def matrix(stretch: Stretch, program: Program) -> Array:
@@ -97,7 +98,7 @@ def matrix(stretch: Stretch, program: Program) -> Array:
     logarithms = np.append(0, over_least_eigenvalue[:-1])
     if stretch.last_line.ahead:
         logarithms = logarithms + over_least_eigenvalue
-    return program.model.setting.experts * (1 + _by_row(cost) + program.depth + logarithms)
+    return np.asarray(program.model.setting.experts * (1 + _by_row(cost) + program.depth + logarithms))
 
 
 def _autoclip_exponents(stretch: Stretch, program: Program) -> Array:
@@ -120,7 +121,7 @@ def _autoclip_exponents(stretch: Stretch, program: Program) -> Array:
 
 def _by_row(by_step: Array) -> Array:
     """From n steps to n + 1 rows. Row 0 came from no step of this stretch, and is given the size of the first."""
-    return np.append(by_step[0] if len(by_step) else 0, by_step)
+    return np.append(by_step[0] if len(by_step) else 0.0, by_step)
 
 
 def family_of(model: Model) -> Callable[[Stretch, Program], Array]:

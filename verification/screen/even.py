@@ -78,9 +78,9 @@ def _find_extremes(weights: Array, starts: Array, factors: Array, levels: Array,
         for i in range(len(w)):
             word = bits(y[i] * factor[i] / w[i])
             free = w[i] > level
-            least_free = min(least_free, word if free else MOST)
-            most_free = max(most_free, word if free else 0)
-            most_held = max(most_held, 0 if free else word)
+            least_free = min(least_free, word if free else np.int64(MOST))
+            most_free = max(most_free, word if free else np.int64(0))
+            most_held = max(most_held, np.int64(0) if free else word)
         out.least_free[t] = number(least_free)
         out.most_free[t] = number(most_free)
         out.most_held[t] = number(most_held)

@@ -103,7 +103,8 @@ def bounds(model: Model, losses: Rows, segments: int, initial: Array | None = No
     G = min(segments, T) * math.log(K * T) + math.log(T)
     G0 = math.log(len(CONSTANTS) * T * T)
     ties = TIE[model.setting.matrix] * summed_ranges
-    below, master = run.blocks
+    assert run.team is not None
+    below, master = run.team
     running = np.sum(master.D + master.temperatures * G0) + np.min(below.D + below.temperatures * G) + ties
     if 2 * CONSTANTS[-1] < G:
         return Bounds(float(running), None, lemmas)

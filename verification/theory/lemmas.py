@@ -18,7 +18,7 @@ from bestexpert.core.algorithms import Algorithm
 from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Rows, blocks
 
 from .. import screen as twins
-from ..model import Model, Run, inner, norms, spectra, spectral
+from ..model import Model, Run, inner, model_of, norms, spectra, spectral
 from .comparator import uses_twins
 
 # Lemma 8 holds for any two rounds. Each round is paired with this many evenly spaced ones, the anchors.
@@ -55,7 +55,7 @@ class Trajectory:
 
     @cached_property
     def model(self) -> Model:
-        return Model.of(self.setting)
+        return model_of(self.setting)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Mapped, Rows, blocks, r
 from bestexpert.core.losses import checked, loss_table
 
 from .. import screen as twins
-from ..model import Model, complexity, inner, largest, norms, spectra
+from ..model import complexity, inner, largest, model_of, norms, spectra
 from . import autoclip
 from .comparator import BestSequence, best_of_valid, sized, uses_twins
 from .lemmas import Slack
@@ -251,7 +251,7 @@ def _starts_high_enough(setting: Setting, initial: Array | None, rounds: int) ->
 def _guarantee(setting: Setting, table: Rows, suffered: Array, q: Quantities, initial: Array | None) -> Guarantee:
     """Find the theorem that applies to this run, if one does, and work out its bound."""
     if setting.traits.blocks and _starts_high_enough(setting, initial, q.rounds):
-        found = autoclip.bounds(Model.of(setting), table, q.segments, initial)
+        found = autoclip.bounds(model_of(setting), table, q.segments, initial)
         return Guarantee(q, suffered, "AutoClip's running bound", found.running, found.lemmas, found.closed)
     theorem = THEOREMS.get(setting.algorithm)
     horizon = setting.horizon

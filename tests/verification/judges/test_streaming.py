@@ -12,15 +12,14 @@ from support import keywords, losses_for
 from bestexpert import InputError, fast
 from bestexpert.core import arrays, spool
 from bestexpert.verification import LearnerCheckError, check_learner, entry, verify
-from bestexpert.verification.judges import recording, scan
-from bestexpert.verification.model import ends
+from bestexpert.verification.judges import passages, recording
 from bestexpert.verification.theory import lemmas, theorems
 
 
 def in_pieces(monkeypatch):
     for module, name in [(spool, "MOST_IN_MEMORY"), (entry, "MOST_IN_MEMORY"), (recording, "_ENTRIES_A_RUN")]:
         monkeypatch.setattr(module, name, 70)
-    monkeypatch.setattr(scan, "_WIDE", 55)
+    monkeypatch.setattr(passages, "BLOCK_ENTRIES", 55)
     for module in (lemmas, theorems):
         monkeypatch.setattr(module, "blocks", lambda shape, *_: arrays.blocks(shape, 45))
 
@@ -50,14 +49,6 @@ def test_a_late_fault_and_a_late_bad_loss_are_found(monkeypatch):
     losses[140, 2] = 2
     with pytest.raises(InputError, match="round 141, expert 3"):
         verify(losses, "pcs", eta=0.5)
-
-
-def test_the_ends_of_rows():
-    rows = np.random.default_rng(0).normal(size=(50, 37)) * 10.0 ** np.arange(-250, 250, 10)[:, None]
-    rows[:5], rows[5, 3], rows[6, 30] = -np.abs(rows[:5]), np.inf, -np.inf
-    assert_array_equal(ends(rows), [rows.min(1), rows.max(1)])
-    rows[0, 1], rows[1, 1] = np.nan, -np.nan
-    assert np.isnan(ends(rows)[1, :2]).all()
 
 
 class Narrow(Honest):

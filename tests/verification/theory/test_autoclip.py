@@ -13,7 +13,7 @@ from bestexpert import fast
 from bestexpert.core import Setting
 from bestexpert.verification import audit, best_sequence, check_theorem, environments, least_losses, verify
 from bestexpert.verification.diagnosis import CATALOGUE
-from bestexpert.verification.model import Model, Points, exact_weights
+from bestexpert.verification.model import Points, exact_weights, model_of
 from bestexpert.verification.theory.autoclip import STATEMENTS, bounds
 
 both = pytest.mark.parametrize("algorithm", ["autoclip", "autoclipp"])
@@ -73,7 +73,7 @@ def breaks(algorithm, factory, seeds):
             suffered = (play(factory(setting.experts), losses) * losses).sum()
             least = least_losses(losses / scale, len(losses)) * scale
             for S in {1, 2, 3, 5, len(losses) // 2, len(losses)}:
-                found = bounds(Model.of(setting), losses, S)
+                found = bounds(model_of(setting), losses, S)
                 assert all(slack.holds for slack in found.lemmas) and found.running <= found.closed
                 yield suffered - least[S - 1] > found.running
 
@@ -90,7 +90,7 @@ def test_a_search_finds_no_break_of_a_bound_but_without_the_floor(algorithm):
 )
 def test_a_wrong_block_breaks_a_step_of_the_proof(lemma, parts):
     losses = np.tile([[1.0, 0, 0.5], [0, 1, 0.5]], (40, 1)) if lemma == 3 else environments.switching(80, 3, 2)
-    found = bounds(replace(Model.of(Setting.of("autoclip", 3)), **parts), losses, 2).lemmas
+    found = bounds(replace(model_of(Setting.of("autoclip", 3)), **parts), losses, 2).lemmas
     assert list(STATEMENTS)[lemma] in [slack.name for slack in found if not slack.holds]
 
 
