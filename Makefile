@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PARALLEL := --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo test test-oldest lint bench mutants experiment notebook
+.PHONY: demo test test-slow test-oldest lint bench mutants experiment notebook
 
 # A strict editable install is a tree of links to the files, which editors and mypy can follow. So each stamp stands
 # for one set of extras and one list of files, installed into .venv from nothing if need be.
@@ -15,14 +16,17 @@ demo: .venv/.base-$(FILES)
 	$(BIN)/bestexpert verify
 
 test: .venv/.test-$(FILES)
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
+
+test-slow: .venv/.test-$(FILES)
+	$(BIN)/pytest $(PARALLEL) -m slow
 
 # Every "name>=version" of pyproject.toml becomes a pin, in an environment of its own.
 test-oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' | grep -v setuptools > build/oldest/pins
 	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins ".[test]"
-	build/oldest/bin/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	build/oldest/bin/pytest $(PARALLEL)
 
 lint: .venv/.lint-$(FILES)
 	$(BIN)/ruff check .

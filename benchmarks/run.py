@@ -5,6 +5,7 @@ import sys
 import footprint
 import judges
 import speed
+import trusted
 from harness import machine, publish
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +19,7 @@ TABLES = {
     "startup": ("performance.md", footprint.startup),
     "large-files": ("performance.md", footprint.large_files),
     "many-series": ("performance.md", footprint.many_series),
+    "trusted": ("verification.md", trusted.table),
     "oracle": ("verification.md", judges.oracle),
     "sweep": ("verification.md", judges.sweep),
     "identify": ("audit.md", judges.identifying),

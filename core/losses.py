@@ -68,6 +68,11 @@ def as_rows(values: object, name: str) -> Rows:
     return values if isinstance(values, LazyRows) else real_array(values, name)
 
 
+def _surely_in_range(rows: NDArray[Any]) -> bool:
+    """A quick test, in one pass, that all are float64 in [0, 1]. No other float's bits read as so small an integer."""
+    return rows.dtype == np.float64 and bool(rows.view(np.uint64).max(initial=0) <= np.float64(1).view(np.uint64))
+
+
 def checked(rows: NDArray[Any], played: int = 0, name: str = "losses", bounded: bool = True) -> Array:
     """Valid float64 losses, vector or matrix. `played` rounds came before the first row.
 
@@ -78,8 +83,8 @@ def checked(rows: NDArray[Any], played: int = 0, name: str = "losses", bounded: 
         if bounded:
             check_norms(matrices, played, name)
         return matrices
-    if rows.dtype == np.float64 and rows.view(np.uint64).max(initial=0) <= np.float64(1).view(np.uint64):
-        return np.ascontiguousarray(rows)  # in one pass: only floats in [0, 1] have such bits
+    if _surely_in_range(rows):
+        return np.ascontiguousarray(rows)
     low, high = (0, 1) if bounded else (-LARGEST_LOSS, LARGEST_LOSS)
     if rows.size and not low <= float(rows.min()) <= float(rows.max()) <= high:
         values = rows.astype(float)
@@ -97,9 +102,9 @@ def check_all(table: Rows, bounded: bool = True) -> None:
 
 
 def bounded(rows: Array) -> bool:
-    """Whether these valid losses are in the paper's range."""
+    """Whether these losses are in the paper's range. Matrices must be finite and symmetric."""
     if rows.ndim == 2:
-        return bool(rows.min() >= 0 and rows.max() <= 1)
+        return _surely_in_range(rows) or bool(rows.min() >= 0 and rows.max() <= 1)
     return bool(np.abs(np.linalg.eigvalsh(rows)).max() <= 1 + ROUNDING)
 
 

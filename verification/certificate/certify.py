@@ -75,11 +75,11 @@ def _matrix_measures(W: Array, Y: Array, G: Array, f: float, precision: Precisio
     claimed = Matrices(W, precision).rounded
     start = Matrices(Y, precision).rounded
     K = W.shape[1]
-    least = f or matrices.NO_FLOOR
+    least = max(f, precision.eps)  # the entries cannot hold a smaller eigenvalue, so such a one never passes
     of_start = spectra(Y)
     depth = np.abs(np.log(of_start)).max() - np.log(least)
     # An eigenvalue below the floor is a fault, and must not widen the tolerance.
-    logarithms = of_start.max() / of_start.min() + 1 / max(matrices.eigenvalues(claimed).min(), f, precision.eps)
+    logarithms = of_start.max() / of_start.min() + 1 / max(matrices.eigenvalues(claimed).min(), least)
     slack = np.array([ROUNDINGS * precision.eps * K * (1 + cost + depth + logarithms)])
     return [
         *matrices.feasibility(claimed, f, slack, precision.eps),

@@ -135,7 +135,7 @@ class Matrices:
         return drift.of_matrices(self.rounded, truth, self.precision)
 
     def on_floor(self, floor: float, slack: Array) -> Mask:
-        return self._spectra.on_floor(floor or matrices.NO_FLOOR, slack)
+        return self._spectra.on_floor(floor, slack)
 
     def lightest(self) -> Vectors:
         return Vectors(self._spectra.values.min(axis=1, keepdims=True), self.precision, self._spectra.rounding)

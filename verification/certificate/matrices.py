@@ -23,7 +23,6 @@ from ..model import norms, spectra, spectral
 from ..rounding import ROUNDINGS
 from .measure import Measure, Rounded, blur
 
-NO_FLOOR = 1e-200  # stands for a floor of 0, which can be neither a divisor nor given to a logarithm
 # An error in a logarithm reaches condition 4 up to four times: twice through X, and through R and its least eigenvalue.
 _WAYS = 4
 
@@ -31,7 +30,6 @@ _WAYS = 4
 def feasibility(W: Rounded, f: float, slack: Array, eps: float) -> Iterator[Measure]:
     """Conditions 1 to 3. `eps` is that of the program's arithmetic."""
     K = W.values.shape[1]
-    f = f or NO_FLOOR
     least = eigenvalues(W).min(axis=1)
     # An entry of W may be off by the slack of the least eigenvalue, and by the rounding of a sum of K products.
     in_an_entry = slack * np.clip(least, f, 1) + ROUNDINGS * K * eps
@@ -43,11 +41,14 @@ def feasibility(W: Rounded, f: float, slack: Array, eps: float) -> Iterator[Meas
     yield Measure("the trace is 1", np.abs(trace - 1), tolerance=np.sqrt(K) * W.rounding + K * in_an_entry)
 
     shortfall = np.maximum(f - least, 0)
-    yield Measure("no eigenvalue is below the floor", shortfall / f, tolerance=W.rounding / f + slack)
+    if f == 0:
+        yield Measure("no eigenvalue is negative", shortfall, tolerance=W.rounding)
+    else:
+        yield Measure("no eigenvalue is below the floor", shortfall / f, tolerance=W.rounding / f + slack)
 
 
 def optimality(W: Rounded, Y: Rounded, G: Array, f: Array, slack: Array) -> Iterator[Measure]:
-    """Condition 4, in a form that needs no decision on which eigenvalues are on the floor.
+    """Condition 4, for floors above 0, in a form that needs no decision on which eigenvalues are on the floor.
 
     X = log W - log(f) I has the null space of W - f I, so the condition is X M = 0. Both are positive semidefinite.
     For numbers x, m >= 0, x m = 0 says that min(x, m) = x - max(x - m, 0) is 0. The same holds for matrices, where

@@ -17,7 +17,7 @@ from bestexpert.core.losses import initial_weights
 
 from ..judges import FIRST_ROW, Judges, Verification, judge
 from ..model import Model, Variant, model_of
-from .catalogue import Form
+from .catalogue import Form, with_constant
 from .fitting import FIRST_EPSILON, Fit, Ratio, ratios, with_value
 from .following import read
 from .guesses import HEAD, Guess, View

@@ -1,4 +1,4 @@
-"""The compiled twin of `model.vector_walk`, for the two projections that right algorithms have."""
+"""The compiled twin of `model.vector_walk`, for the two projections of right algorithms, and of Prod's cost."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from bestexpert.core.arrays import Array, aligned
 from bestexpert.core.compiled import kernel, part
 
-from ..model import Model, Points, Projection, clip, safe_factors, share, vector_walk
+from ..model import Model, Points, Projection, clip, prod, safe_factors, share, vector_walk
 
 
 @part
@@ -84,7 +84,29 @@ def _walk(
     return Points(values=out)
 
 
+@kernel()
+def _prod_factors(losses: Array, rates: Array, out: Array) -> None:
+    for t in range(len(losses)):
+        loss = losses[t]
+        rate = rates[t]
+        factor = out[t]
+        for i in range(len(loss)):
+            factor[i] = 1 - rate * loss[i]
+
+
+def _prod(losses: Array, rates: Array) -> Points:
+    """As `model.prod`, in one pass through memory where NumPy takes two."""
+    factors = aligned(len(losses), losses.shape[1], np.empty)
+    _prod_factors(np.ascontiguousarray(losses), np.ascontiguousarray(rates), factors)
+    return Points(values=factors)
+
+
 def faster(model: Model) -> Model:
-    """The same model with a compiled walk, if it has the parts for which there is one."""
-    has_twin = model.walk is vector_walk and model.projection in (clip, share) and not model.setting.traits.blocks
-    return replace(model, walk=_walk) if has_twin else model
+    """The same model of vectors, with a compiled twin in the place of each part that has one."""
+    if model.setting.traits.blocks:  # AutoClip steps one round at a time, so a compiled loop gains nothing
+        return model
+    if model.cost is prod:
+        model = replace(model, cost=_prod)
+    if model.walk is vector_walk and model.projection in (clip, share):
+        model = replace(model, walk=_walk)
+    return model

@@ -59,10 +59,11 @@ def test_the_screen_clears_nothing_that_the_plain_code_does_not(algorithm, dtype
     assert right.screened and trouble(right, True) == trouble(right, False) == np.inf
 
     plain_troubles = []
-    for error in rounding * np.geomspace(0.1, 3000, 12):
+    for error in rounding * np.geomspace(0.1, 3000, 16):
         weights = np.array(right.weights, np.float64)
         t = rng.integers(len(weights))
-        weights[t, rng.choice([weights[t].argmax(), rng.integers(weights.shape[1])])] *= 1 + rng.choice([-1, 1]) * error
+        expert = rng.choice([weights[t].argmax(), rng.integers(weights.shape[1])], p=[0.7, 0.3])
+        weights[t, expert] *= 1 + rng.choice([-1, 1]) * error
         if rng.random() < 0.5:
             weights[t] /= weights[t].sum()
         moved = replace(right, weights=weights)
@@ -111,7 +112,7 @@ def test_the_screen_measures_what_the_plain_code_does_at_every_expert(algorithm,
     losses = losses_for(algorithm, 120, K)
     learner = make(algorithm, K, horizon=120)
     weights = learner.run(losses).weights
-    free = (weights > learner.setting.floor * 1.01).sum(axis=1)
+    free = (weights > learner.setting.floor * 1.001).sum(axis=1)
     t = int(np.abs(free - K / 2).argmin())
     assert 10 < free[t] < K - 10
 

@@ -1,0 +1,31 @@
+"""The files that a pass rests on, with their lengths."""
+
+from harness import DOCS, Table
+
+# For each job, its files in `verification/`. A name that ends in a slash stands for the whole folder.
+JOBS = {
+    "The conditions for vectors": ["certificate/vectors.py"],
+    "The conditions for matrices": ["certificate/matrices.py"],
+    "Bringing weights to the conditions": ["certificate/measure.py", "certificate/claims.py"],
+    "The distance from the true run": ["certificate/drift.py"],
+    "The true run": ["model/"],
+    "The allowance for arithmetic": [
+        f"rounding/{name}.py" for name in ("families", "program", "allowance", "tolerances")
+    ],
+    "The allowance for writing": [f"rounding/{name}.py" for name in ("precision", "inference", "resolution")],
+    "Reading a trace": [f"judges/{name}.py" for name in ("readings", "conversion", "subject", "passages")],
+    "Judging each round": ["judges/scan.py", "judges/ledger.py"],
+    "Reaching the verdict": ["judges/engine.py", "judges/result.py", "entry.py"],
+}
+
+
+def _link_with_length(name: str) -> str:
+    path = DOCS.parent / "verification" / name
+    files = path.glob("*.py") if path.is_dir() else [path]
+    lines = sum(len(file.read_text(encoding="utf-8").splitlines()) for file in files)
+    return f"[`{name}`](../verification/{name}) ({lines})"
+
+
+def table() -> Table:
+    rows = [(job, ", ".join(map(_link_with_length, names))) for job, names in JOBS.items()]
+    return [("Job", "Files in `verification/`, with their lengths in lines"), *rows]
