@@ -12,7 +12,7 @@ from bestexpert.core.arrays import Array
 from ..model import Points
 from ..rounding import WILD, Precision
 from . import drift, matrices, vectors
-from .measure import Mask, Measure, Rounded, blur
+from .measure import Mask, Measure, Rounded, log_error
 
 
 class Claim(Protocol):
@@ -42,7 +42,7 @@ class Claim(Protocol):
     def lightest(self) -> "Vectors":
         """Each row's least weight, or eigenvalue, as a table of one column."""
 
-    def blur(self) -> Array:
+    def log_error(self) -> Array:
         """How far the writing may have moved the logarithm."""
 
     def best_logarithm(self, truth: Points) -> Array:
@@ -87,11 +87,11 @@ class Vectors:
     def lightest(self) -> "Vectors":
         return Vectors(self.values.min(axis=1, keepdims=True), self.precision)
 
-    def blur(self) -> Array:
-        return blur(self.values, self.rounded.rounding)
+    def log_error(self) -> Array:
+        return log_error(self.values, self.rounded.rounding)
 
     def best_logarithm(self, truth: Points) -> Array:
-        hidden = (np.abs(self.values - truth.values) <= self.rounded.rounding) | np.isinf(self.blur())
+        hidden = (np.abs(self.values - truth.values) <= self.rounded.rounding) | np.isinf(self.log_error())
         return np.where(hidden, truth.log, np.log(self.values))
 
     def before_sharing(self, alphas: Array, slack: Array) -> "Vectors":
@@ -112,7 +112,8 @@ class Matrices:
     @cached_property
     def rounded(self) -> Rounded:
         """The Frobenius norm of the entries' roundings bounds the spectral norm of their errors."""
-        return Rounded(self.values, np.linalg.norm(self.precision.rounding(self.values), axis=(1, 2)))
+        frobenius = np.linalg.norm(self.precision.rounding(self.values), axis=(1, 2))
+        return Rounded(self.values, frobenius + self.precision.underflow)  # the squares of tiny roundings underflow
 
     @cached_property
     def _spectra(self) -> Vectors:
@@ -140,12 +141,12 @@ class Matrices:
     def lightest(self) -> Vectors:
         return Vectors(self._spectra.values.min(axis=1, keepdims=True), self.precision, self._spectra.rounding)
 
-    def blur(self) -> Array:
-        return matrices.log_blur(self.rounded)
+    def log_error(self) -> Array:
+        return matrices.error_of_logarithm(self.rounded)
 
     def best_logarithm(self, truth: Points) -> Array:
         close = np.linalg.norm(self.values - truth.values, axis=(1, 2)) <= self.rounded.rounding
-        hidden = close | np.isinf(self.blur())
+        hidden = close | np.isinf(self.log_error())
         return np.where(hidden[:, None, None], truth.log, matrices.logarithm(self.rounded))
 
 

@@ -35,6 +35,6 @@ class Measure(NamedTuple):
         return np.asarray(np.isfinite(self.error) & (self.error <= self.tolerance))
 
 
-def blur(size: Array, rounding: Array) -> Array:
+def log_error(size: Array, rounding: Array) -> Array:
     """How far log(size) can be off, if `size` is off by `rounding`. It is infinite where `size` might be 0."""
     return np.where(size > rounding, -np.log1p(-rounding / size), np.inf)

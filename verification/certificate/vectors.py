@@ -7,8 +7,10 @@ Let r = g + log w - log y, the objective's gradient. By docs/derivations.md, w i
 3. Stationarity: r is constant on the *free* experts, those above the floor.
 4. Complementarity: r is no smaller on the floor than on the free experts.
 
-Every table has one row a round and one column an expert. A condition's tolerance is what the writing of w and y may
-have done, their `rounding`, and what the program's arithmetic may have done in that round, its relative `slack`.
+Every array has one row a round, and w, y and g have one column an expert. A condition allows for two errors:
+
+- `rounding` is how far a weight may have moved when the program saved it, for instance with six decimals.
+- `slack` is the relative error that the program's own arithmetic may have made in that round.
 """
 
 from collections.abc import Iterator
@@ -17,7 +19,7 @@ import numpy as np
 
 from bestexpert.core.arrays import Array
 
-from .measure import Indices, Mask, Measure, Rounded, blur
+from .measure import Indices, Mask, Measure, Rounded, log_error
 
 
 def sum_is_one(w: Rounded, slack: Array) -> Measure:
@@ -36,23 +38,22 @@ def none_below_floor(w: Rounded, f: float, slack: Array) -> Measure:
     return Measure("no weight is below the floor", shortfall / f, rounding / f + slack, lightest)
 
 
-def on_floor(w: Rounded, f: Array, slack: Array) -> Mask:
+def on_floor(w: Rounded, floors: Array, slack: Array) -> Mask:
     """The weights that cannot be told from their round's floor. With no floor there are none."""
-    level = np.where(f > 0, f * (1 + slack), -np.inf)
+    level = np.where(floors > 0, floors * (1 + slack), -np.inf)
     return np.asarray(w.values - w.rounding <= level[:, None])
 
 
-def optimality(w: Rounded, y: Rounded, g: Array, f: Array, slack: Array) -> Iterator[Measure]:
-    """Conditions 3 and 4. Both say that no free expert has a larger r than some other experts have."""
+def optimality(w: Rounded, y: Rounded, g: Array, floors: Array, slack: Array) -> Iterator[Measure]:
+    """Conditions 3 and 4. No free expert may have a larger r than another free one, or than one on the floor."""
     r = g + np.log(w.values / y.values)  # the logarithm of a ratio keeps more digits than a difference of two
-    doubt = blur(w.values, w.rounding) + blur(y.values, y.rounding)  # how far the writing may have moved r
-    # A weight that may be 0 says nothing of r. The replay, which compares with the true run, judges those.
+    doubt = log_error(w.values, w.rounding) + log_error(y.values, y.rounding)  # how far saving may have moved r
+    # A weight that may be 0 says nothing of r. Such weights are left to `drift.py`, which compares with the true run.
     known = np.isfinite(doubt)
-    floored = on_floor(w, f, slack)
+    floored = known & on_floor(w, floors, slack)
     free = known & ~floored
-    held = known & floored
 
-    def not_above(condition: str, others: Mask) -> Measure:
+    def free_r_not_above(condition: str, others: Mask) -> Measure:
         """Compare the free expert whose r is surely highest with the other whose r is surely lowest."""
         high = np.where(free, r - doubt, -np.inf).argmax(axis=1)
         low = np.where(others, r + doubt, np.inf).argmin(axis=1)
@@ -61,9 +62,9 @@ def optimality(w: Rounded, y: Rounded, g: Array, f: Array, slack: Array) -> Iter
         tolerance = slack + np.where(both_exist, _at(doubt, high) + _at(doubt, low), 0)
         return Measure(condition, error, tolerance, _odd_one(high, low, r, w.values))
 
-    yield not_above("stationarity: r is constant above the floor", others=free)
-    if f.any():
-        yield not_above("complementarity: r is no smaller on the floor", others=held)
+    yield free_r_not_above("stationarity: r is constant above the floor", others=free)
+    if floors.any():
+        yield free_r_not_above("complementarity: r is no smaller on the floor", others=floored)
 
 
 def _odd_one(high: Indices, low: Indices, r: Array, w: Array) -> Indices:

@@ -49,7 +49,7 @@ def _step(line: Line, t: int, passage: Passage, claims: dict[str, Claim], slack:
     result = claims[line.target][1:][only]
     # The start is off by its rounding, or by its drift where the true weights stand in for it. A step at most
     # doubles that, and its sum is rounded K times.
-    doubt = min(start.blur().max(), passage.careless.worst[t + 1]) + slack
+    doubt = min(start.log_error().max(), passage.careless.worst[t + 1]) + slack
     summing = passage.subject.setting.experts * passage.subject.precision.eps
     return Step(
         row=int(passage.rows[t + 1]),

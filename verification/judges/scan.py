@@ -4,7 +4,16 @@ The *certificate* asks whether each row of weights is feasible, and is the argmi
 The *replay* asks whether each row is near the true run from round 1. It sees what single steps cannot: errors that
 add up, and weights that underflowed for good.
 
-`passages.py` does the reading, and `sampling.py` chooses the rounds for a third judge, the oracle.
+`passages.py` does the reading, and `sampling.py` chooses the rounds for a third judge, the oracle. The words here:
+
+- A *passage* is a block of consecutive rounds, with the true run and the allowances for rounding beside it.
+- A *path* is one sequence of weights: the played ones, or an optimistic learner's auxiliary ones. If the trace lacks a
+  path, it is *rebuilt*: the true run stands in for it, and needs no judging.
+- A *line* is one argmin of the algorithm, which steps from one path to the next row of the same or another path.
+- An allowance is for a *careless* or a *careful* honest program, which differ only on huge losses. It has the error
+  of one `step`, and the `worst` and the `usual` error since round 1.
+
+Rows count from 0, and the rounds in a message from 1.
 """
 
 import math
@@ -24,8 +33,8 @@ from .passages import Passage, check_losses, passages
 from .sampling import Sample
 from .subject import Subject
 
-# The screen and the plain code round differently. So the screen grants only this part of each allowance for
-# arithmetic, and a trace that comes nearer to the edge goes to the plain code.
+# A large table is first scanned with the screen, a compiled twin of the NumPy code, which rounds differently. So the
+# screen grants only this part of each allowance, and a trace that comes nearer to the edge is scanned again without it.
 _SCREEN_GRANTS = 0.5
 
 
@@ -135,7 +144,7 @@ def _judge_optimality(line: Line, claims: dict[str, Claim], passage: Passage, le
 
 
 def _judge_drift(path: str, claim: Claim, passage: Passage, findings: Findings) -> None:
-    """The replay. A row fails beyond the worst that rounding can do, and does not pass beyond what it usually does."""
+    """The replay. A drift beyond the worst that rounding can do is a fail. One beyond the passable is inconclusive."""
     drift = claim.drift(passage.truth.paths[path])
     worst = np.expm1(passage.careless.worst)  # relative errors compound
     measure = Measure("the weights are those of a run from round 1", drift, _granted(worst, passage.subject))
@@ -150,10 +159,11 @@ def _judge_drift(path: str, claim: Claim, passage: Passage, findings: Findings) 
 def _passable_drift(passage: Passage) -> Array:
     """The most that each row may drift and still pass."""
     subject = passage.subject
-    # Where the certificate has seen every digit of every step, a steady drift can only be rounding. Where digits or
-    # weights are missing it may be a small bug, so only the usual drift of independent errors passes.
+    # If the file is `full`, with every digit of every path, the certificate has seen each step exactly, and a steady
+    # drift can only be rounding. Otherwise it may be a small bug, so only the usual drift of independent errors passes.
     nothing_rebuilt = not any(passage.is_rebuilt(path) for path in passage.truth.paths)
     allowed = passage.careful.worst if subject.precision.full and nothing_rebuilt else passage.careful.usual
+    # An `exact` trace is full float64, with no tolerance stated.
     cap = MOST_EXACT_DRIFT if subject.precision.exact and not subject.setting.matrix else MOST_DRIFT
     return np.minimum(allowed, cap)
 
