@@ -17,8 +17,8 @@ from bestexpert.verification.environments import switching
 _WARM = """
 from bestexpert import fast, verification
 from bestexpert.files import read_table
-small = np.random.default_rng(0).random((50, 100))
-verification.audit(small, fast.PCS(100, horizon=50, segments=5, eta=0.5).run(small).weights, "pcs", eta=0.5,
+small = np.random.default_rng(0).random((11_000, 100))  # large enough to load the screen
+verification.audit(small, fast.PCS(100, horizon=11_000, segments=5, eta=0.5).run(small).weights, "pcs", eta=0.5,
                    oracle_rounds=0, regret=True)
 """
 
@@ -27,12 +27,15 @@ def startup() -> Table:
     table: Table = [("In a new process", "First time (compiles)", "Cached", "Must")]
     first_call = "from bestexpert import fast; fast.OCSPlus(4, horizon=9, segments=2).update([0, 1, 0, 1])"
     with TemporaryDirectory() as folder:
-        np.savetxt(small := Path(folder, "small.csv"), switching(500, 8, 5), delimiter=",")
+        small = Path(folder, "small.csv")
+        np.savetxt(small, switching(500, 8, 5), delimiter=",")
+        audit = ["audit", str(small), str(Path(folder, "w.csv")), "--certificate-only"]
         for name, arguments, limit in (
             ("`import numba`, for comparison", ["-c", "import numba"], None),
             ("`import bestexpert.fast`", ["-c", "import bestexpert.fast"], None),
             ("that and a first `update` of OCSPlus", ["-c", first_call], None),
             ("`bestexpert run` on 500 rounds", ["-m", "bestexpert", "run", small, "--out", Path(folder, "w.csv")], 2),
+            ("`bestexpert audit` of those rounds, with no solver", ["-m", "bestexpert", *audit], None),
             ("`bestexpert verify`", ["-m", "bestexpert", "verify"], None),
         ):
             shutil.rmtree(cache := Path(folder, "cache"), ignore_errors=True)

@@ -96,7 +96,7 @@ def _check_prod_is_defined(line: Line, played: int) -> None:
 def passages(subject: Subject, replay: Run, in_range: bool) -> Iterator[Passage]:
     """The whole trace in order. `replay` is a new run of its model, and `in_range` what `check_losses` gave."""
     traits = subject.setting.traits
-    careless = Rounding(subject.model, subject.precision, subject.initial)
+    careless = Rounding(subject.model, subject.precision, subject.initial, nonnegative=in_range)
     careful = Rounding(subject.model, subject.precision, subject.initial, careful=True)
     steps = subject.weights.shape[0] - 1  # the last loss leads to no row, unless the trace has one more
     wide = subject.screened and not traits.blocks

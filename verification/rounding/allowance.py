@@ -35,10 +35,15 @@ def _depth(model: Model, initial: Array) -> float:
 
 
 class Rounding:
-    """The allowance along a run of a careless or a `careful` program. Give it the run's stretches in order."""
+    """The allowance along a run of a careless or a `careful` program. Give it the run's stretches in order.
 
-    def __init__(self, model: Model, precision: Precision, initial: Array, careful: bool = False) -> None:
-        self._program = Program(model, precision.eps, careful, _depth(model, initial))
+    If the losses are known to be `nonnegative`, the least of each round is not looked for.
+    """
+
+    def __init__(
+        self, model: Model, precision: Precision, initial: Array, careful: bool = False, nonnegative: bool = False
+    ) -> None:
+        self._program = Program(model, precision.eps, careful, _depth(model, initial), nonnegative)
         self._family = family_of(model)
         self._precision = precision
         self._worst = 0.0  # the sum of the errors so far

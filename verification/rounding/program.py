@@ -28,6 +28,7 @@ class Program:
     eps: float  # of its arithmetic
     careful: bool
     depth: float  # how large the logarithm of a weight can be, by the floor or by the first weights
+    nonnegative: bool  # whether the losses are known to be
     rounds: int = 0
     total_cost: float = 0.0  # the sum over rounds of the largest cost
     total_loss: float = 0.0  # the sum over rounds of the largest loss
@@ -70,7 +71,8 @@ def largest_costs(stretch: Stretch, program: Program) -> Array:
     if program.model.setting.matrix:
         return norms(line.factors.log)
     # A cost rises with the loss, so its largest size is at the least or at the largest loss.
-    costs = norms(program.model.cost(ends(line.losses).T, line.rates).log)
+    extremes = line.losses.max(axis=1, keepdims=True) if program.nonnegative else ends(line.losses).T
+    costs = norms(program.model.cost(extremes, line.rates).log)
     if program.careful:
         return _careful_costs(stretch, program, costs)
     return _careless_costs(stretch, program, costs)

@@ -15,9 +15,10 @@ from bestexpert.core.arrays import Array
 from bestexpert.core.compiled import kernel
 
 from ..certificate import Claim, Measure, Rounded, Vectors, vectors
-from ..model import Points, safe_factors
+from ..model import Points
 from ..rounding import FULL_DIGITS, WILD, Precision
 from .extremes import MOST, bits, number
+from .factors import Affine, affine
 
 
 class _Summary(NamedTuple):
@@ -65,18 +66,19 @@ class _Extremes(NamedTuple):
 
 
 @kernel()
-def _find_extremes(weights: Array, starts: Array, factors: Array, levels: Array, out: _Extremes) -> None:
+def _find_extremes(weights: Array, starts: Array, factors: Affine, levels: Array, out: _Extremes) -> None:
     """exp(-r) = y exp(-g) / w needs no logarithm. An expert is free if its weight is above the round's level."""
     for t in range(len(weights)):
         w = weights[t]
         y = starts[t]
-        factor = factors[t]
+        row = factors.rows[t]
+        slope = factors.slopes[t]
         level = levels[t]
         least_free = np.int64(MOST)
         most_free = np.int64(0)
         most_held = np.int64(0)
         for i in range(len(w)):
-            word = bits(y[i] * factor[i] / w[i])
+            word = bits(y[i] * (factors.offset + slope * row[i]) / w[i])
             free = w[i] > level
             least_free = min(least_free, word if free else np.int64(MOST))
             most_free = max(most_free, word if free else np.int64(0))
@@ -114,7 +116,7 @@ class _Even(Vectors):
             return
         levels = floors * (1 + slack) / (1 - self.relative)
         found = _Extremes(*np.empty((3, len(slack))))
-        _find_extremes(self.values, start.values, np.ascontiguousarray(safe_factors(factors)), levels, found)
+        _find_extremes(self.values, start.values, affine(factors), levels, found)
         anyone_free = ~np.isnan(found.least_free)  # the bits of MOST are those of NaN
         tolerance = slack + 2 * (self.relative + start.relative)
         for condition, most in (("stationarity", found.most_free), ("complementarity", found.most_held)):

@@ -1,4 +1,4 @@
-"""The compiled twin of `model.vector_walk`, for the two projections of right algorithms, and of Prod's cost."""
+"""The compiled twin of `model.vector_walk`, for the two projections of right algorithms."""
 
 from dataclasses import replace
 
@@ -7,7 +7,8 @@ import numpy as np
 from bestexpert.core.arrays import Array, aligned
 from bestexpert.core.compiled import kernel, part
 
-from ..model import Model, Points, Projection, clip, prod, safe_factors, share, vector_walk
+from ..model import Model, Points, Projection, clip, prod, share, vector_walk
+from .factors import Affine, ProdFactors, affine
 
 
 @part
@@ -52,20 +53,20 @@ def _share(p: Array, total: float, alpha: float) -> None:
 
 
 @part
-def _multiply(y: Array, factors: Array, p: Array) -> float:
+def _multiply(y: Array, offset: float, slope: float, row: Array, p: Array) -> float:
     """Fill p with the products, and return their sum."""
     total = 0.0
     for i in range(len(p)):
-        p[i] = y[i] * factors[i]
+        p[i] = y[i] * (offset + slope * row[i])
         total += p[i]
     return total
 
 
 @kernel()
-def _steps(starts: Array, factors: Array, levels: Array, shares: bool, out: Array) -> None:
-    for t in range(len(factors)):
+def _steps(starts: Array, factors: Affine, levels: Array, shares: bool, out: Array) -> None:
+    for t in range(len(levels)):
         p = out[t + 1]
-        total = _multiply(starts[t], factors[t], p)
+        total = _multiply(starts[t], factors.offset, factors.slopes[t], factors.rows[t], p)
         if shares:
             _share(p, total, levels[t])
         else:
@@ -75,8 +76,8 @@ def _steps(starts: Array, factors: Array, levels: Array, shares: bool, out: Arra
 def _walk(
     first: Points, factors: Points, project: Projection | None, levels: Array, starts: Points | None = None
 ) -> Points:
-    multipliers = np.ascontiguousarray(safe_factors(factors))
-    n, K = multipliers.shape
+    multipliers = affine(factors)
+    n, K = multipliers.rows.shape
     out = aligned(n + 1, K, np.empty)
     out[0] = first.values[0]
     origins = out if starts is None else np.ascontiguousarray(starts.values)
@@ -84,29 +85,12 @@ def _walk(
     return Points(values=out)
 
 
-@kernel()
-def _prod_factors(losses: Array, rates: Array, out: Array) -> None:
-    for t in range(len(losses)):
-        loss = losses[t]
-        rate = rates[t]
-        factor = out[t]
-        for i in range(len(loss)):
-            factor[i] = 1 - rate * loss[i]
-
-
-def _prod(losses: Array, rates: Array) -> Points:
-    """As `model.prod`, in one pass through memory where NumPy takes two."""
-    factors = aligned(len(losses), losses.shape[1], np.empty)
-    _prod_factors(np.ascontiguousarray(losses), np.ascontiguousarray(rates), factors)
-    return Points(values=factors)
-
-
 def faster(model: Model) -> Model:
     """The same model of vectors, with a compiled twin in the place of each part that has one."""
     if model.setting.traits.blocks:  # AutoClip steps one round at a time, so a compiled loop gains nothing
         return model
     if model.cost is prod:
-        model = replace(model, cost=_prod)
+        model = replace(model, cost=ProdFactors)
     if model.walk is vector_walk and model.projection in (clip, share):
         model = replace(model, walk=_walk)
     return model

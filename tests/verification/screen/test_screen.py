@@ -59,7 +59,7 @@ def test_the_screen_clears_nothing_that_the_plain_code_does_not(algorithm, dtype
     assert right.screened and trouble(right, True) == trouble(right, False) == np.inf
 
     plain_troubles = []
-    for error in rounding * np.geomspace(0.1, 3000, 16):
+    for error in rounding * np.geomspace(1e-3, 3000, 20):
         weights = np.array(right.weights, np.float64)
         t = rng.integers(len(weights))
         expert = rng.choice([weights[t].argmax(), rng.integers(weights.shape[1])], p=[0.7, 0.3])
