@@ -1,20 +1,31 @@
 """Start-up time, and time and memory on large files. Each figure comes from a new process."""
 
 import os
-import shutil
 import statistics
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from harness import Table, duration, figure, in_new_process, seconds
+from harness import Usage, duration, figure, in_new_process, seconds
+from tables import Table
 
 from bestexpert import fast
 from bestexpert.verification.environments import switching
 
-_WARM = """
+DAYS = 365
+DAYS_IN_A_WEEK = 7
+MODELS = 10
+KILOBYTES_IN_A_MEGABYTE = 1000
+
+# The two lengths of the large files, in rounds.
+SHORT = 100_000
+LONG = 1_000_000
+
+# This runs before the work on a large file, so that loading the kernels is not measured.
+_WARM_UP = """
 from bestexpert import fast, verification
 from bestexpert.files import read_table
 small = np.random.default_rng(0).random((11_000, 100))  # large enough to load the screen
@@ -23,80 +34,151 @@ verification.audit(small, fast.PCS(100, horizon=11_000, segments=5, eta=0.5).run
 """
 
 
+@dataclass(frozen=True)
+class Start:
+    """The seconds that a command takes with an empty Numba cache, and with the cache that it left."""
+
+    first: float
+    cached: float
+
+
+def _time_start(arguments: list[str]) -> Start:
+    """Time Python with these arguments."""
+    with TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+
+        def call() -> None:
+            subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+
+        first = seconds(call)
+        cached = statistics.median(seconds(call) for _ in range(3))
+    return Start(first, cached)
+
+
 def startup() -> Table:
-    table: Table = [("In a new process", "First time (compiles)", "Cached", "Must")]
-    first_call = "from bestexpert import fast; fast.OCSPlus(4, horizon=9, segments=2).update([0, 1, 0, 1])"
+    """How long imports and small commands take, the first time and afterwards."""
+    table = Table("In a new process", "First time (compiles)", "Cached")
+
+    def add(label: str, *arguments: str) -> Start:
+        start = _time_start(list(arguments))
+        table.add_row(label, duration(start.first), duration(start.cached))
+        return start
+
+    first_update = "from bestexpert import fast; fast.OCSPlus(4, horizon=9, segments=2).update([0, 1, 0, 1])"
+    add("`import numba`, for comparison", "-c", "import numba")
+    add("`import bestexpert.fast`", "-c", "import bestexpert.fast")
+    add("that and a first `update` of OCSPlus", "-c", first_update)
+
+    command = ["-m", "bestexpert"]
     with TemporaryDirectory() as folder:
-        small = Path(folder, "small.csv")
-        np.savetxt(small, switching(500, 8, 5), delimiter=",")
-        audit = ["audit", str(small), str(Path(folder, "w.csv")), "--certificate-only"]
-        for name, arguments, limit in (
-            ("`import numba`, for comparison", ["-c", "import numba"], None),
-            ("`import bestexpert.fast`", ["-c", "import bestexpert.fast"], None),
-            ("that and a first `update` of OCSPlus", ["-c", first_call], None),
-            ("`bestexpert run` on 500 rounds", ["-m", "bestexpert", "run", small, "--out", Path(folder, "w.csv")], 2),
-            ("`bestexpert audit` of those rounds, with no solver", ["-m", "bestexpert", *audit], None),
-            ("`bestexpert verify`", ["-m", "bestexpert", "verify"], None),
-        ):
-            shutil.rmtree(cache := Path(folder, "cache"), ignore_errors=True)
-            command, env = [sys.executable, *map(str, arguments)], os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+        losses = f"{folder}/losses.csv"
+        weights = f"{folder}/weights.csv"
+        np.savetxt(losses, switching(500, 8, 5), delimiter=",")
 
-            def call(command: list[str] = command, env: dict[str, str] = env) -> None:
-                subprocess.run(command, env=env, check=True, capture_output=True)
+        run = add("`bestexpert run` on 500 rounds", *command, "run", losses, "--out", weights)
+        table.at_most("a cached `bestexpert run`", run.cached, must=2, unit=" s")
 
-            cold, cached = seconds(call), statistics.median(seconds(call) for _ in range(3))
-            must = f"{limit} s: {'met' if cached <= limit else '**missed**'}" if limit else ""
-            table.append((name, duration(cold), duration(cached), must))
+        label = "`bestexpert audit` of those rounds, with no solver"
+        audit = add(label, *command, "audit", losses, weights, "--certificate-only")
+        table.under("a first small `audit`, time over a cached one", audit.first / audit.cached, must=2)
+
+    add("`bestexpert verify`", *command, "verify")
     return table
 
 
 def many_series() -> Table:
-    """The whole command, from a CSV of 10 forecasts with weekly cutoffs to its output and its state."""
-    table: Table = [("`combine --out --state`", "Time", "A row", "Added memory", "A row")]
-    with TemporaryDirectory() as folder:
-        for series in (250, 1000):
-            rng, (key, t) = np.random.default_rng(0), np.divmod(np.arange(series * 365), 365)
-            cells = np.c_[key, t + 1, t // 7 * 7, 100 + rng.normal(size=(len(t), 1)) + rng.normal(size=(len(t), 11))]
-            header = ",".join(["unique_id", "ds", "cutoff", "y", *(f"model {i}" for i in range(10))])
-            np.savetxt(source := Path(folder, "f.csv"), cells, "%.6g", ",", header=header, comments="")
-            flags = ["--target", "y", "--out", f"{folder}/o.csv", "--state", f"{folder}/{series}.json"]
-            setup = "from bestexpert import cli, forecasts; forecasts.Combiner(2).update([1, 2], 1)"
-            time, megabytes = in_new_process(setup, f"assert cli.main({['combine', str(source), *flags]}) == 0")
-            figures = (
-                duration(time),
-                duration(time / len(t)),
-                f"{megabytes:.0f} MB",
-                f"{megabytes * 1e3 / len(t):.1f} kB",
-            )
-            table.append((f"{series:,} series of 365 rows", *figures))
+    """The whole `combine` command, from a CSV of forecasts to its output and its state."""
+    table = Table("`combine --out --state`", "Time", "A row", "Added memory", "A row")
+    setup = "from bestexpert import cli, forecasts; forecasts.Combiner(2).update([1, 2], 1)"
+    for series in (250, 1000):
+        with TemporaryDirectory() as folder:
+            source = f"{folder}/forecasts.csv"
+            _write_forecasts(source, series)
+            flags = ["--target", "y", "--out", f"{folder}/combined.csv", "--state", f"{folder}/state.json"]
+            arguments = ["combine", source, *flags]
+            usage = in_new_process(setup, f"assert cli.main({arguments}) == 0")
+        rows = series * DAYS
+        table.add_row(
+            f"{series:,} series of {DAYS} rows",
+            duration(usage.seconds),
+            duration(usage.seconds / rows),
+            f"{usage.megabytes:.0f} MB",
+            f"{usage.megabytes * KILOBYTES_IN_A_MEGABYTE / rows:.1f} kB",
+        )
     return table
 
 
+def _write_forecasts(path: str, series: int) -> None:
+    """Write a year of daily outcomes and forecasts for each series. The forecasts are made once a week."""
+    rng = np.random.default_rng(0)
+    rows = series * DAYS
+    series_id, day = np.divmod(np.arange(rows), DAYS)
+    cutoff = day - day % DAYS_IN_A_WEEK
+    level = 100 + rng.normal(size=(rows, 1))
+    outcome_and_forecasts = level + rng.normal(size=(rows, 1 + MODELS))
+    cells = np.column_stack([series_id, day + 1, cutoff, outcome_and_forecasts])
+    model_names = [f"model {i}" for i in range(MODELS)]
+    header = ",".join(["unique_id", "ds", "cutoff", "y", *model_names])
+    np.savetxt(path, cells, fmt="%.6g", delimiter=",", header=header, comments="")
+
+
+@dataclass(frozen=True)
+class LargeFiles:
+    """Losses and PCS's weights on disk, with the time that `losses.sum()` takes in memory."""
+
+    T: int
+    losses: str
+    weights: str
+    sum_seconds: float
+
+
+def _write_large_files(folder: str, T: int) -> LargeFiles:
+    losses = switching(T, 100, 20)
+    weights = fast.PCS(100, horizon=T, segments=20, eta=0.5).run(losses).weights
+    losses_path = Path(folder, "losses.npy")
+    weights_path = Path(folder, "weights.npy")
+    np.save(losses_path, losses)
+    np.save(weights_path, np.asarray(weights))
+    sum_seconds = statistics.median(seconds(losses.sum) for _ in range(5))
+    return LargeFiles(T, str(losses_path), str(weights_path), sum_seconds)
+
+
 def large_files() -> Table:
-    table: Table = [("Work, K=100", "T", "Time", "Over `losses.sum()`", "Added memory", "Must")]
-    with TemporaryDirectory() as folder:
-        files = [str(Path(folder, name)) for name in ("losses.npy", "weights.npy")]
-        for T in (100_000, 1_000_000):
-            losses = switching(T, 100, 20)
-            np.save(files[0], losses)
-            np.save(files[1], np.asarray(fast.PCS(100, horizon=T, segments=20, eta=0.5).run(losses).weights))
-            base = statistics.median(seconds(losses.sum) for _ in range(5))
-            loaded, streamed = f"L = np.load({files[0]!r})", f"L, W = (read_table(name).values for name in {files})"
-            mapped = f"L = np.load({files[0]!r}, mmap_mode='r')"
-            run = f"fast.PCS(100, horizon={T}, segments=20, eta=0.5).run(L, keep_weights=False)"
-            audit = "assert verification.audit(L, W, 'pcs', segments=20, eta=0.5, oracle_rounds=0)"
-            verify = "assert verification.verify(L, 'pcs', segments=20, eta=0.5, oracle_rounds=0)"
-            for name, setup, work, limits in (
-                ("`best_sequence`, S=20, with the path", loaded, "verification.best_sequence(L, 20)", (10**5, 2, 300)),
-                ("certificate audit of PCS from `.npy`", streamed, audit, (10**6, 20, np.inf)),
-                ("certificate `verify` of PCS from `.npy`", streamed, verify, (10**6, 60, 300)),
-                ("PCS from `.npy`, as `bestexpert run` reads it", streamed, run, None),
-                ("PCS on a `numpy.memmap`, file pages not counted", f"{mapped}; {run}", run, None),
-            ):
-                time, megabytes = in_new_process(_WARM + setup, work)
-                must = ""
-                if limits and limits[0] == T:
-                    met = "met" if time <= limits[1] and megabytes <= limits[2] else "**missed**"
-                    must = f"{limits[1]} s" + f", {limits[2]} MB" * (limits[2] < np.inf) + f": {met}"
-                table.append((name, f"{T:,}", duration(time), f"{figure(time / base)}x", f"{megabytes:.0f} MB", must))
-    return [table[0], *sorted(table[1:], key=lambda row: row[0])]
+    """The time and memory that learners and judges need for files of two lengths."""
+    table = Table("Work, K=100", "T", "Time", "Over `losses.sum()`", "Added memory")
+    for T in (SHORT, LONG):
+        with TemporaryDirectory() as folder:
+            _add_work_on(table, _write_large_files(folder, T))
+    table.group_rows()
+    return table
+
+
+def _add_work_on(table: Table, files: LargeFiles) -> None:
+    """Add a row for each kind of work on these files, and the targets for their length."""
+
+    def add(label: str, setup: str, work: str) -> Usage:
+        usage = in_new_process(_WARM_UP + setup, work)
+        ratio = usage.seconds / files.sum_seconds
+        table.add_row(label, f"{files.T:,}", duration(usage.seconds), f"{figure(ratio)}x", f"{usage.megabytes:.0f} MB")
+        return usage
+
+    loaded = f"L = np.load({files.losses!r})"
+    mapped = f"L = np.load({files.losses!r}, mmap_mode='r')"
+    streamed = f"L = read_table({files.losses!r}).values; W = read_table({files.weights!r}).values"
+    run = f"fast.PCS(100, horizon={files.T}, segments=20, eta=0.5).run(L, keep_weights=False)"
+    stated = "'pcs', segments=20, eta=0.5, oracle_rounds=0"
+
+    add("PCS from `.npy`, as `bestexpert run` reads it", streamed, run)
+    # The run in the setup brings the file's pages into memory before the measurement starts.
+    add("PCS on a `numpy.memmap`, file pages not counted", f"{mapped}; {run}", run)
+    best = add("`best_sequence`, S=20, with the path", loaded, "verification.best_sequence(L, 20)")
+    verify = add("certificate `verify` of PCS from `.npy`", streamed, f"assert verification.verify(L, {stated})")
+    audit = add("certificate audit of PCS from `.npy`", streamed, f"assert verification.audit(L, W, {stated})")
+
+    if files.T == SHORT:
+        table.at_most(f"`best_sequence`, T={SHORT:,}, time", best.seconds, must=2, unit=" s")
+        table.at_most(f"`best_sequence`, T={SHORT:,}, added memory", best.megabytes, must=300, unit=" MB")
+    if files.T == LONG:
+        table.at_most(f"`verify`, T={LONG:,}, time", verify.seconds, must=60, unit=" s")
+        table.at_most(f"`verify`, T={LONG:,}, added memory", verify.megabytes, must=300, unit=" MB")
+        table.at_most(f"`audit`, T={LONG:,}, time", audit.seconds, must=20, unit=" s")

@@ -1,27 +1,24 @@
 """Timing, memory and writing a table into the docs."""
 
 import json
-import os
-import platform
-import re
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from importlib import import_module
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from bestexpert.core.atomic import atomic
 
 DOCS = Path(__file__).parent.parent / "docs"
-Table = list[Sequence[str]]
+NANOSECOND = 1e-9
 Work = Callable[[], object]
 
 
-def from_tests(module: str) -> Any:
+def from_tests(module: str) -> ModuleType:
     """A helper of the tests, which import each other by name."""
     folder = str(DOCS.parent / "tests")
     if folder not in sys.path:
@@ -41,31 +38,54 @@ def median_seconds(work: Work, repeats: int = 5) -> float:
     return statistics.median(seconds(work) for _ in range(repeats))
 
 
-def paired(work: Work, baseline: Work, repeats: int = 15) -> tuple[float, float, float]:
-    """The medians of work / baseline, of work and of baseline. The two alternate, so both meet the same noise."""
+@dataclass(frozen=True)
+class Timing:
+    """The median seconds of some work and of its baseline, and the median of work / baseline."""
+
+    work: float
+    baseline: float
+    ratio: float
+
+    @property
+    def speed_up(self) -> float:
+        return 1 / self.ratio
+
+
+def paired(work: Work, baseline: Work, repeats: int = 15) -> Timing:
+    """Time `work` and `baseline` after warming them up. The two alternate, so both meet the same noise."""
     work()
     baseline()
     pairs = [(seconds(work), seconds(baseline)) for _ in range(repeats)]
     times, baselines = zip(*pairs, strict=True)
-    return statistics.median(a / b for a, b in pairs), statistics.median(times), statistics.median(baselines)
+    ratios = [work_time / baseline_time for work_time, baseline_time in pairs]
+    return Timing(statistics.median(times), statistics.median(baselines), statistics.median(ratios))
 
 
-def in_new_process(setup: str, work: str) -> tuple[float, float]:
-    """The seconds that `work` takes, and the megabytes by which it raises the peak resident memory (Linux)."""
+@dataclass(frozen=True)
+class Usage:
+    """The time that some work takes, and how much it raises the peak resident memory."""
+
+    seconds: float
+    megabytes: float
+
+
+def in_new_process(setup: str, work: str) -> Usage:
+    """Run the code `setup` and then the code `work` in a new Python, and measure only `work`. This needs Linux."""
     code = f"""
 import json, re, time
 import numpy as np
 def status(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e6
 {setup}
-open("/proc/self/clear_refs", "w").write("5")
-before, start = status("VmRSS"), time.perf_counter()
+open("/proc/self/clear_refs", "w").write("5")  # This resets the peak.
+before = status("VmRSS")
+start = time.perf_counter()
 {work}
 print(json.dumps([time.perf_counter() - start, status("VmHWM") - before]))
 """
     output = subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.PIPE, text=True).stdout
     elapsed, megabytes = json.loads(output.splitlines()[-1])
-    return elapsed, megabytes
+    return Usage(elapsed, megabytes)
 
 
 def duration(value: float) -> str:
@@ -73,7 +93,7 @@ def duration(value: float) -> str:
     for unit, name in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")):
         if value >= unit:
             return f"{figure(value / unit)} {name}"
-    return f"{figure(value / 1e-9)} ns"
+    return f"{figure(value / NANOSECOND)} ns"
 
 
 def figure(value: float) -> str:
@@ -84,22 +104,23 @@ def figure(value: float) -> str:
     return f"{value:#.2g}".rstrip(".")
 
 
-def machine() -> Table:
-    """A table of the processor and the versions that the measurements ran on."""
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "cvxpy", "scs", "clarabel"))
-    processor = f"{model[1] if model else platform.processor()}, {os.cpu_count()} cores"
-    return [("Processor", "Software"), (processor, f"Python {platform.python_version()}, {versions}")]
+def publish(page: str, name: str, rows: Iterable[Sequence[object]]) -> None:
+    """Print a table, and put it between the page's `<!-- name -->` and `<!-- end -->`. The first row is its header."""
+    header, *body = rows
+    lines = [_markdown_row(header), "|" + "---|" * len(header)]
+    lines.extend(_markdown_row(row) for row in body)
+    markdown = "\n".join(lines)
+    print(f"\n{name}\n{markdown}", flush=True)
 
-
-def publish(page: str, name: str, rows: Iterable[Sequence[Any]]) -> None:
-    """Print a table, and put it between the page's `<!-- name -->` and `<!-- end -->`."""
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in rows]
-    width = lines[0].count(" | ") + 1
-    lines.insert(1, "|" + "---|" * width)
-    print(f"\n{name}", *lines, sep="\n", flush=True)
-    head, rest = (DOCS / page).read_text(encoding="utf-8").split(f"<!-- {name} -->")
-    text = "\n".join([f"{head}<!-- {name} -->", *lines, rest[rest.index("<!-- end -->") :]])
+    opening = f"<!-- {name} -->"
+    closing = "<!-- end -->"
+    before, _, rest = (DOCS / page).read_text(encoding="utf-8").partition(opening)
+    if closing not in rest:
+        raise ValueError(f"{page} needs a line {opening} and then a line {closing}, to mark the table's place")
+    _, _, after = rest.partition(closing)
     with atomic(DOCS / page) as file:
-        file.write(text.encode())
+        file.write(f"{before}{opening}\n{markdown}\n{closing}{after}".encode())
+
+
+def _markdown_row(cells: Sequence[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"

@@ -1,21 +1,52 @@
-"""Measure, print, and rewrite the tables of the docs. Name some tables to measure only those."""
+"""Measure, print, and rewrite the tables of the docs. Name some tables to measure only those.
 
+To add a table, write a function that returns a `tables.Table`, list it in `TABLES`, and mark its place in the page with
+the lines `<!-- its-name -->` and `<!-- end -->`. Its targets are printed after it, and stay out of the docs.
+"""
+
+import os
+import platform
+import re
 import sys
+from importlib.metadata import version
+from pathlib import Path
 
 import footprint
 import judges
+import judging
+import peers
+import projection
 import speed
 import trusted
-from harness import machine, publish
+from tables import Table
 from threadpoolctl import threadpool_limits
 
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    if info.exists():
+        found = re.search(r"model name\s*: (?P<model>.*)", info.read_text())
+        if found:
+            return found["model"]
+    return platform.processor()
+
+
+def machine() -> Table:
+    """The processor and the versions that the measurements ran on."""
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "cvxpy", "scs", "clarabel"))
+    table = Table("Processor", "Software")
+    table.add_row(f"{_processor()}, {os.cpu_count()} cores", f"Python {platform.python_version()}, {versions}")
+    return table
+
+
+# Each table's name, with its page in the docs and the function that measures it.
 TABLES = {
     "machine": ("performance.md", machine),
     "targets": ("performance.md", speed.targets),
-    "judging": ("performance.md", speed.judging),
-    "peers": ("performance.md", speed.peers),
+    "judging": ("performance.md", judging.speeds),
+    "peers": ("performance.md", peers.speed_ups),
     "scaling": ("performance.md", speed.scaling),
-    "projection": ("performance.md", speed.projection),
+    "projection": ("performance.md", projection.speeds),
     "startup": ("performance.md", footprint.startup),
     "large-files": ("performance.md", footprint.large_files),
     "many-series": ("performance.md", footprint.many_series),
@@ -33,4 +64,4 @@ if __name__ == "__main__":
     with threadpool_limits(1):  # for the baselines and the learners alike
         for name in names:
             page, measure = TABLES[name]
-            publish(page, name, measure())
+            measure().publish(page, name)

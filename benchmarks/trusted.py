@@ -1,6 +1,7 @@
 """The files that a pass rests on, with their lengths."""
 
-from harness import DOCS, Table
+from harness import DOCS
+from tables import Table
 
 # For each job, its files in `verification/`. A name that ends in a slash stands for the whole folder.
 JOBS = {
@@ -27,5 +28,7 @@ def _link_with_length(name: str) -> str:
 
 
 def table() -> Table:
-    rows = [(job, ", ".join(map(_link_with_length, names))) for job, names in JOBS.items()]
-    return [("Job", "Files in `verification/`, with their lengths in lines"), *rows]
+    files = Table("Job", "Files in `verification/`, with their lengths in lines")
+    for job, names in JOBS.items():
+        files.add_row(job, ", ".join(map(_link_with_length, names)))
+    return files

@@ -60,6 +60,21 @@ def right_trace(seed):
     return losses, weights if places < 4 else written(weights, f"%.{places}f"), name, arguments
 
 
+def right_float32_trace(seed):
+    """A right float32 program at a small rate on a few distinct losses, so that it rounds alike in every round."""
+    rng = np.random.default_rng(seed)
+    name = str(rng.choice([name for name in VECTOR if "eta" in ALGORITHMS[name].keywords]))
+    K, T = int(rng.integers(2, 9)), int(10 ** rng.uniform(2, 3.3))
+    values = [0.0, 1.0] if rng.random() < 0.5 else np.sort(rng.random(3).round(1))
+    losses = np.asarray(values)[rng.binomial(len(values) - 1, rng.uniform(0.05, 0.95, K), (T, K))]
+    if rng.random() < 0.3:
+        losses = losses[np.arange(T) // 50 * 50]
+    arguments = keywords(name, K, T, int(rng.integers(1, 6)), float(f"{10 ** rng.uniform(-5, -2):.1g}"))
+    weights = play(STYLES[rng.integers(len(STYLES))](name, K, np.float32, **arguments), losses)
+    fmt = rng.choice(["", "%.9g", "%.8f", "%g", "%.6f"])
+    return losses, written(weights, fmt) if fmt else weights, name, arguments
+
+
 def right_run(seed):
     """Losses, an algorithm and its arguments, from anywhere in their ranges."""
     rng, algorithm = np.random.default_rng(seed), ALL[seed % len(ALL)]

@@ -3,8 +3,8 @@
 from . import environments
 from .certificate import Certificate, Condition, certify
 from .conformance import Checked, LearnerCheckError, check_learner
-from .diagnosis import Identification, Match
 from .entry import audit, check_lemmas, identify, verify
+from .identification import Identification, Match
 from .judges import Failure, Verification
 from .theory import (
     BestSequence,

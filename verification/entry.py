@@ -10,23 +10,25 @@ from numpy.typing import ArrayLike
 
 from bestexpert.core.arrays import Mapped, Rows
 from bestexpert.core.losses import check_all, checked, initial_weights, loss_table
+from bestexpert.core.progress import Progress, silent
 from bestexpert.core.spool import MOST_IN_MEMORY
 
-from .diagnosis import Identification, conclude, identified
+from .diagnosis import conclude, is_advisable
 from .guarantees import add_lemmas, add_theorem
+from .identification import Identification, identified
 from .judges import (
     SAVINGS,
     Factory,
     Judges,
-    Progress,
+    Meter,
     Reading,
+    Spent,
     Stated,
     Subject,
     Verification,
     judge,
     judge_run,
     record,
-    silent,
 )
 from .model import model_of
 from .rounding import Precision, infer, parse
@@ -140,8 +142,8 @@ def audit(
 def identify(losses: ArrayLike | Rows, weights: ArrayLike | Rows, *, precision: str | None = None) -> Identification:
     """Which algorithm played these weights, with which settings and which way of saving.
 
-    A match is listed only if `audit` passes with its keywords. With none, the result has the nearest algorithm, and
-    what is known of the departure.
+    A match is listed only if `audit` passes with its keywords. With none, the result has the nearest algorithm if
+    one is near, and otherwise says what the trace does show.
     """
     table = loss_table(losses)
     check_all(table, bounded=False)
@@ -178,11 +180,19 @@ def _suggest_flags(
     """If the failing trace is that of another algorithm, setting or way of saving, say how to audit it as that."""
     follows_long = (result.first_bad_round or 0) >= _LONG_AGREEMENT
     stays_near = (result.distance or 0) * result.setting.experts < _HAIR
-    matches = identified(losses, weights, precision, 1 if follows_long or stays_near else 3, False).matches
-    if not matches:
+    depth = 1 if follows_long or stays_near else 3
+    meter = Meter.for_losses(result.subject.losses.shape)
+    try:
+        matches = identified(losses, weights, precision, depth, explain=False, meter=meter).matches
+    except Spent:
+        return
+    if not matches or not is_advisable(result.setting, matches[0].keywords, result.rounds):
         return
     result.suggested_flags = [flag for flag in matches[0].flags if flag != "--certificate-only"]
-    advice = f"The trace is that of {matches[0].description}. Audit it with {shlex.join(result.suggested_flags)}."
+    advice = (
+        f"{matches[0].description} fits the trace. If your program is meant to be that, audit it with "
+        f"{shlex.join(result.suggested_flags)}."
+    )
     result.diagnosis = f"{result.diagnosis} {advice}" if result.bugs else advice
 
 

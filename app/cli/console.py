@@ -3,9 +3,11 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
+
+from bestexpert.core.progress import Progress, is_a_terminal, on_a_terminal
 
 DONE, FAIL, BAD_INPUT, INCONCLUSIVE = range(4)
 _QUIET_SECONDS = 5.0  # between lines of progress, where they cannot be redrawn
@@ -42,30 +44,14 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
-@contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
+def progress() -> AbstractContextManager[Progress]:
     """A callback that draws bars on a terminal, and elsewhere prints a line now and then."""
-    if not sys.stderr.isatty():
-        last = time.monotonic()
+    last = time.monotonic()
 
-        def line(stage: str, done: int, total: int) -> None:
-            nonlocal last
-            if time.monotonic() - last > _QUIET_SECONDS:
-                last = time.monotonic()
-                tell(f"{stage}: {done:,} of {total:,}")
+    def line(stage: str, done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > _QUIET_SECONDS:
+            last = time.monotonic()
+            tell(f"{stage}: {done:,} of {total:,}")
 
-        yield line
-        return
-
-    from rich.console import Console
-    from rich.progress import Progress, TaskID
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
-        tasks: dict[str, TaskID] = {}
-
-        def bar(stage: str, done: int, total: int) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage)
-            bars.update(tasks[stage], completed=done, total=total)
-
-        yield bar
+    return on_a_terminal(None if is_a_terminal() else line)

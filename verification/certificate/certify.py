@@ -16,7 +16,7 @@ from ..model import spectra
 from ..rounding import DOUBLE, MOST_DRIFT, ORDINARY, ROUNDINGS, SINGLE, WILD, Precision
 from . import matrices, vectors
 from .claims import Matrices, Vectors
-from .measure import Measure, Rounded
+from .measure import Measure, Rounded, told_apart
 
 _LEAST_START = 1e-300  # so that a weight can be divided by it
 _ASYMMETRY = 1e-10  # of `start` and `cost`, relative to their largest entry, that counts as rounding
@@ -32,7 +32,8 @@ class Condition(NamedTuple):
 
     def __str__(self) -> str:
         finding = "holds " if self.holds else "BROKEN"
-        return f"{finding}  {self.name} (error {self.error:.2g}, tolerance {self.tolerance:.2g})"
+        error, tolerance = told_apart(self.error, self.tolerance)
+        return f"{finding}  {self.name} (error {error}, tolerance {tolerance})"
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,15 @@ from pathlib import Path
 
 from bestexpert.core import InputError
 from bestexpert.core.algorithms import algorithm_named
+from bestexpert.core.progress import Progress, on_a_terminal, silent
 from bestexpert.core.setting import whole_number
 
 from ..diagnosis import UNKNOWN, diagnose
-from ..judges import Factory, Judges, Lost, Verification, judge_run, record, silent, spread
+from ..judges import Factory, Judges, Lost, Verification, judge_run, record, spread
 from ..rounding import Precision, parse
 from . import vectors
 from .cases import Case, cases
-from .coverage import Checked, Coverage
+from .coverage import Checked, Coverage, Reached
 from .draws import DEFAULT_DRAWS, Limits, draw
 from .driving import drive
 from .shrinking import shrink
@@ -82,20 +83,20 @@ class _Problem:
         return f"raised {self.outcome!r}" if isinstance(self.outcome, Exception) else self.outcome.summary
 
 
-def _on_floor(trial: _Trial, drawn: Callable[[int], Case], n: int) -> int | None:
-    """The rounds that draw n spent on the floor, or None if it did not pass."""
+def _reached(trial: _Trial, drawn: Callable[[int], Case], n: int) -> Reached | None:
+    """How far draw n took the learner, or None if it did not pass."""
     outcome = trial(drawn(n))
-    return outcome.rounds_on_floor if isinstance(outcome, Verification) and outcome else None
+    return Reached(outcome.rounds_on_floor, outcome.rates) if isinstance(outcome, Verification) and outcome else None
 
 
-def _passed_elsewhere(trial: _Trial, drawn: Callable[[int], Case], draws: int, jobs: int) -> Iterator[int | None]:
-    """For each draw, its rounds on the floor if another process has seen it pass, and otherwise None."""
+def _passed_elsewhere(trial: _Trial, drawn: Callable[[int], Case], draws: int, jobs: int) -> Iterator[Reached | None]:
+    """For each draw, how far it got if another process has seen it pass, and otherwise None."""
     if jobs == 1:
         yield from [None] * draws
         return
     try:
         pickle.dumps(trial)
-        yield from spread(partial(_on_floor, trial, drawn), range(draws), _DRAWS_A_TASK, jobs, None, silent)
+        yield from spread(partial(_reached, trial, drawn), range(draws), _DRAWS_A_TASK, jobs, None, silent)
     except (pickle.PicklingError, AttributeError, TypeError, Lost) as error:
         raise InputError(f"jobs: the factory must be one that other processes can import: {error}") from error
 
@@ -161,20 +162,27 @@ def _check_named(trial: _Trial, named: list[Case], oracle_rounds: int | str, sav
 
 
 def _search(
-    trial: _Trial, drawn: Callable[[int], Case], draws: int, jobs: int, coverage: Coverage, save_to: Path
+    trial: _Trial,
+    drawn: Callable[[int], Case],
+    draws: int,
+    jobs: int,
+    coverage: Coverage,
+    save_to: Path,
+    progress: Progress,
 ) -> None:
     """Try the draws and add them to `coverage`. Raise at the first failure, or if too many are undecided."""
     undecided = []
-    for n, on_floor in enumerate(_passed_elsewhere(trial, drawn, draws, jobs)):
+    for n, reached in enumerate(_passed_elsewhere(trial, drawn, draws, jobs)):
+        progress(SEARCH, n, draws)
         case = drawn(n)
-        if on_floor is not None:
-            coverage.add(case, on_floor)
+        if reached is not None:
+            coverage.add(case, reached)
             continue
         outcome = trial(case)
         if isinstance(outcome, Exception) or outcome.failure:
             raise _error(trial, [_Problem(case, outcome)], save_to)
         if outcome:
-            coverage.add(case, outcome.rounds_on_floor)
+            coverage.add(case, Reached(outcome.rounds_on_floor, outcome.rates))
         else:
             undecided.append(_Problem(case, outcome))
     if len(undecided) > max(_FEW_UNDECIDED, _MOST_UNDECIDED * draws):
@@ -193,11 +201,13 @@ def check_learner(
     draws: int = DEFAULT_DRAWS,
     jobs: int = 1,
     save_to: str | PathLike[str] = "bestexpert-failures",
+    progress: Progress | None = None,
 ) -> Checked:
     """Check the learners that `factory(K, **keywords)` builds. Return the checks' names, or raise.
 
     A learner needs only `predict()` and `update(loss)`. After the named cases come `draws` random ones, in `jobs`
-    processes. Anything but a pass of every check, an inconclusive one too, raises `LearnerCheckError`.
+    processes. Anything but a pass of every check, an inconclusive one too, raises `LearnerCheckError`. On a terminal
+    the search shows a bar, unless `progress(stage, done, total)` is given to take its place.
     """
     traits = algorithm_named(algorithm)
     seed = whole_number(seed, "seed", least=0)
@@ -220,7 +230,8 @@ def check_learner(
     passed = Checked(case.name for case in named)
     passed.coverage = Coverage(str(trial.precision or shown))
     drawn = partial(draw, algorithm, seed, limits=limits, offered=ways)
-    _search(trial, drawn, draws, jobs, passed.coverage, Path(save_to))
+    with on_a_terminal(progress) as report:
+        _search(trial, drawn, draws, jobs, passed.coverage, Path(save_to), report)
     if draws:
         passed.append(SEARCH)
     return passed

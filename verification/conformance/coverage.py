@@ -1,15 +1,29 @@
 """What a passed `check_learner` covered."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from ..judges import Rates
 from .cases import Case
 from .ways import WAYS
 
 
+class Reached(NamedTuple):
+    """How far a draw that passed took the learner."""
+
+    rounds_on_floor: int
+    rates: Rates
+
+
 @dataclass
 class Coverage:
-    """The search's draws that passed. `ranges` has the least and the largest of each size and argument."""
+    """The search's draws that passed. `ranges` has the least and the largest of each size and argument.
+
+    For an algorithm that finds its own rate, `ranges` also has the "rate", and `halvings` is the most times that it
+    halved within one run.
+    """
 
     precision: str = ""
     draws: int = 0
@@ -19,19 +33,28 @@ class Coverage:
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     losses: Counter[str] = field(default_factory=Counter)
     ways: Counter[str] = field(default_factory=Counter)
+    halvings: int = 0
 
-    def add(self, case: Case, rounds_on_floor: int) -> None:
+    def add(self, case: Case, reached: Reached) -> None:
         """Count a draw that passed."""
         self.draws += 1
         self.rounds += len(case.losses)
-        self.rounds_on_floor += rounds_on_floor
+        self.rounds_on_floor += reached.rounds_on_floor
         sizes = {"K": case.setting.experts, "rounds": len(case.losses), **case.setting.keywords}
         for name, value in sizes.items():
-            low, high = self.ranges.get(name, (value, value))
-            self.ranges[name] = min(low, value), max(high, value)
+            self._widen(name, value)
+        if "eta" not in case.setting.keywords and reached.rates.largest > 0:
+            self._widen("rate", reached.rates.least)
+            self._widen("rate", reached.rates.largest)
+            halvings = math.log2(reached.rates.largest) - math.log2(reached.rates.least)
+            self.halvings = max(self.halvings, round(halvings))
         if case.family is not None:
             self.losses[case.family] += 1
         self.ways.update(case.all_ways)
+
+    def _widen(self, name: str, value: float) -> None:
+        low, high = self.ranges.get(name, (value, value))
+        self.ranges[name] = min(low, value), max(high, value)
 
     def __str__(self) -> str:
         lines = {
@@ -42,6 +65,8 @@ class Coverage:
             "calls": ", ".join(way for way in WAYS if way in self.ways),
             "not covered": ", ".join(way for way in WAYS if way not in self.ways) or "none of the ways of calling",
         }
+        if "rate" in self.ranges:
+            lines["rate rule"] = f"the rate halved up to {self.halvings} times within a run"
         return "\n".join(f"{name:12}{text}" for name, text in lines.items())
 
 

@@ -22,6 +22,9 @@ DEFAULT_DRAWS = 160
 _STRETCH = 40
 _WIDE_PLACE = 38
 _LONG_PLACE = 39
+# For an algorithm that finds its own rate, these draws drive the rate far down, in so many rounds. Each halving of the
+# doubling rule takes four times as long as the last, and these give seven and nine. Matrices need a quarter as many.
+_DEEP_DRAWS = {37: 5_600, 157: 88_000}
 
 # The draws take these layouts of the losses in turn. An empty one is a plain array.
 LAYOUTS = (
@@ -232,10 +235,29 @@ def _initial(rng: Rng, setting: Setting) -> Array:
     return np.asarray((W + W.T) / 2)
 
 
+def _deep_draw(algorithm: str, rng: Rng, n: int) -> Case:
+    """Two experts lose in turn. That adds as much to the path length, or to the gap, as a round can."""
+    traits = ALGORITHMS[algorithm]
+    # An adaptive rate falls smoothly, so a longer run would show nothing new.
+    T = _DEEP_DRAWS[n] if traits.doubling else min(_DEEP_DRAWS.values())
+    if traits.matrix:
+        T //= 4
+    losses = np.eye(2)[np.arange(T) % 2]
+    if traits.matrix:
+        V = np.linalg.qr(rng.normal(size=(2, 2))).Q
+        losses = 0.999 * (V * (2 * losses - 1)[:, None]) @ V.T
+        losses = (losses + losses.mT) / 2
+    keywords = {"horizon": T, "segments": 1} if traits.clipped else {}
+    setting = Setting.of(algorithm, 2, **keywords)
+    return Case(f"search-{n + 1}", "alternating losses.", setting, losses, family="alternating")
+
+
 def draw(algorithm: str, seed: int, n: int, limits: Limits, offered: Collection[str]) -> Case:
     """Draw n of a seed, whatever the other draws are. `offered` are the ways of calling that may be used."""
     traits = ALGORITHMS[algorithm]
     rng = np.random.default_rng([seed, n])
+    if n in _DEEP_DRAWS and (traits.doubling or traits.adaptive):
+        return _deep_draw(algorithm, rng, n)
     K, T = _size(rng, n, traits.matrix)
     family = _family(n, seed)
     ways = _ways(rng, n, seed, T) & set(offered)

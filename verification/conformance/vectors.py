@@ -11,10 +11,10 @@ import numpy as np
 from bestexpert.core import InputError, OracleError
 from bestexpert.core.arrays import Array
 from bestexpert.core.atomic import atomic
+from bestexpert.core.progress import Progress, silent
 
 from ..diagnosis import CATALOGUE
 from ..entry import audit
-from ..judges import Progress, silent
 from ..model import exact_weights
 from .cases import HAZARDS, Case, cases
 

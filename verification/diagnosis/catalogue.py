@@ -25,6 +25,7 @@ from ..model import (
     prod,
     share,
 )
+from . import approximations
 from . import wrong_parts as wrong
 
 Form = Callable[[Model], Model]
@@ -52,6 +53,10 @@ FITTED = {"another-eta": "eta", "another-floor": "level"}  # these stand for any
 # These make a right program with other arguments, or with another way of saving.
 RESTATED = {*FITTED, "floor-s-over-t", "switches-for-segments", "exp-for-prod", "prod-for-exp", "gains-for-losses"}
 RESTATED |= {"no-projection", "no-hint", "no-halving", "share-over-k"}
+# Where these change no more than the program's arithmetic does anyway, they are no bugs.
+SHORTCUTS = {"approximate-exp", "narrow-losses"}
+# These change each factor or share a little, and so does a program that rounds it the same way in every round.
+LIKE_ROUNDING = {*FITTED, *SHORTCUTS, "exp-for-prod", "prod-for-exp", "integer-division", "share-over-k"}
 
 
 def _bug(name: str, fits: Callable[[Algorithm], bool], description: str, *forms: Form, **parts: Any) -> None:
@@ -81,6 +86,14 @@ def _entrywise(model: Model) -> Model:
     if model.setting.traits.prod:
         return replace(model, cost=wrong.entrywise_prod)
     return replace(model, walk=partial(matrix_walk, step=wrong.entrywise_step))
+
+
+def _approximating(exponential: approximations.Function, model: Model) -> Model:
+    return replace(model, cost=partial(approximations.approximate_cost, exponential))
+
+
+def _casting(cast: approximations.Function, model: Model) -> Model:
+    return replace(model, order=partial(approximations.on_cast_losses, cast, model.order))
 
 
 def with_constant(model: Model, constant: str, value: float) -> Model:
@@ -151,6 +164,12 @@ _bug("exp-for-prod", lambda a: a.prod,
 _bug("prod-for-exp", lambda a: not (a.prod or a.doubling or a.matrix or a.adaptive),
      "The factor is Prod's, 1 - eta loss, where it must be exp(-eta loss).",
      cost=prod)
+_bug("approximate-exp", lambda a: not (a.prod or a.matrix or a.adaptive),
+     "The exponential is approximated, as by a short series, by (2 - x)/(2 + x), or in float32.",
+     *(partial(_approximating, exponential) for exponential in approximations.EXPONENTIALS))
+_bug("narrow-losses", lambda a: not a.blocks,
+     "The losses pass through a narrower type, such as bfloat16, float16 or float32.",
+     *(partial(_casting, cast) for cast in approximations.CASTS))
 _bug("gains-for-losses", lambda a: True,
      "The sign is wrong: losses are treated as gains. If they are gains, give --gains.",
      lambda m: replace(m, order=partial(wrong.on_gains, m.order)))

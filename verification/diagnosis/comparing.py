@@ -17,7 +17,7 @@ from ..certificate import Claim, claim
 from ..judges import RIVALS, Failure, Subject
 from ..model import Run
 from ..rounding import DOUBLE, ROUNDINGS, WILD, Precision, Rounding
-from .catalogue import Rival
+from .catalogue import LIKE_ROUNDING, Rival
 from .following import allowed_drift, read
 
 # One model fits worse than another if its misfit exceeds a multiple of the other's by EVIDENCE.
@@ -27,6 +27,7 @@ CLEARLY = 8  # the multiple that fails a trace
 _HOPELESSLY = 10 * CLEARLY  # the multiple at which a rival is not worth running further
 
 _NO_MISFIT = 1e-9  # added to both misfits of a ratio, so that 0 against 0 is a tie
+_TELLING = 0.1  # of the file's rounding; a smaller disagreement seldom changes a written digit
 _FIRST_BLOCK = 16  # rounds
 _BLOCK_GROWTH = 4
 
@@ -67,10 +68,19 @@ class _Block:
     tolerance: Array  # how far each row may be from a model that reproduces it
     unit: Array  # the file's rounding of each weight
     noise: Array  # what our own float64 arithmetic may have done to each weight
+    bias: Array  # how far the program's arithmetic can move each weight, if it rounds one way in every round
+    least: float  # below which it cannot move any weight
 
     def excess(self, weights: Array) -> Array:
         """The misfit of each of a model's weights."""
         return np.asarray(np.maximum(np.abs(self.claimed - weights) - self.noise - self.unit, 0) / self.unit)
+
+    def is_out_of_reach(self, weights: Array) -> bool:
+        """Whether a model's weights differ visibly from the stated ones, by more than arithmetic could make them."""
+        visible = self.noise + self.unit * _TELLING
+        if (np.abs(weights - self.true) > self.bias + visible).any():
+            return True
+        return weights.ndim == 2 and bool((weights < self.least - visible).any())
 
     def first_failure(self, missed: NDArray[np.bool_]) -> Failure | None:
         """The first of the weights that `missed` marks, as a failure of the stated model."""
@@ -91,6 +101,7 @@ class _StatedRun:
         self.subject = subject
         self.run = subject.run()
         self.program_drift = Rounding(subject.model, subject.precision, subject.initial)
+        self.arithmetic = Rounding(subject.model, Precision(subject.precision.eps), subject.initial)
         self.own_drift = Rounding(subject.model, Precision(DOUBLE), subject.initial)
 
     def advance(self, rounds: slice) -> _Block | None:
@@ -107,16 +118,24 @@ class _StatedRun:
         n = len(claimed)
         stretch = self.run.advance(losses)
         true = stretch.shown.values[:n]
-        tolerance = allowed_drift(self.program_drift.advance(stretch), precision)[:n]
+        allowance = self.program_drift.advance(stretch)
+        tolerance = allowed_drift(allowance, precision)[:n]
+        # With few distinct losses, a program rounds the same factor or sum the same way in every round. Of the
+        # roundings that the worst case counts in a step, one can be so. A stated tolerance must not hide a bug.
+        bias = self.arithmetic.advance(stretch).worst[:n] / ROUNDINGS
         own_drift = self.own_drift.advance(stretch).worst[:n]
         unit = replace(precision, absolute=0.0).rounding(claimed)  # a stated tolerance must not hide a bug
         if subject.setting.matrix:  # an entry's error does not shrink with the entry
             unit = unit + ROUNDINGS * precision.eps
             noise = own_drift[:, None, None]
+            bias = bias[:, None, None] * np.abs(true) / subject.setting.experts
         else:
             noise = own_drift[:, None] * true + Precision().rounding(true)
+            bias = bias[:, None] * true
+        floor = subject.model.floor
+        least = floor * (1 - allowance.step.max())
         rows = claim(claimed, precision)
-        return _Block(rounds.start, losses, claimed, rows, true, subject.model.floor, tolerance, unit, noise)
+        return _Block(rounds.start, losses, claimed, rows, true, floor, tolerance, unit, noise, bias, least)
 
 
 @dataclass(eq=False)
@@ -125,6 +144,7 @@ class Contest:
 
     `reproduces` says that the trace stays within the judges' tolerance of the rival. `apart` is the largest
     difference between the two models' weights. `lapse` is the first weight that the rival fits much better.
+    `distinct` says that the two differ somewhere by more than the program's arithmetic can make.
     """
 
     rival: Rival
@@ -133,9 +153,12 @@ class Contest:
     stated_misfit: Misfit = field(default_factory=Misfit)
     apart: float = 0.0
     lapse: Failure | None = None
+    distinct: bool = False
 
     def wins(self, multiple: float) -> bool:
-        """Whether the rival fits better than the stated model, by this multiple."""
+        """Whether the rival fits better than the stated model, by this multiple, and arithmetic cannot be why."""
+        if self.rival.name in LIKE_ROUNDING and not self.distinct:
+            return False
         return self.reproduces and self.stated_misfit.exceeds(self.misfit, multiple)
 
     def loses(self, multiple: float) -> bool:
@@ -157,11 +180,12 @@ class Contest:
         if self.reproduces:
             apart = np.abs(shown.values - block.true) - block.noise
             if apart.max() > 0:
+                self.distinct = self.distinct or block.is_out_of_reach(shown.values)
                 self._score(block, apart, block.excess(shown.values), stated_excess)
 
     def _score(self, block: _Block, apart: Array, excess: Array, stated_excess: Array) -> None:
         self.apart = max(self.apart, float(apart.max()))
-        telling = apart > block.unit / 10  # a smaller disagreement seldom changes a written digit
+        telling = apart > block.unit * _TELLING
         telling_on_floor = telling & (block.true == block.floor)
         self.misfit.overall += float(excess[telling].sum())
         self.misfit.on_floor += float(excess[telling_on_floor].sum())

@@ -1,19 +1,30 @@
 """What follows the judges' findings: whether a bug fits better, which bug it is, and how far off the trace is."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
-from ..judges import INTERFACE, RIVALS, Judges, Verification, judge
-from ..rounding import FULL_DIGITS, MOST_ABSOLUTE, parse
+import numpy as np
+
+from bestexpert.core.arrays import blocks
+
+from ..judges import INTERFACE, RIVALS, Judges, Meter, Spent, Subject, Verification, judge, totals
+from ..rounding import DOUBLE, FULL_DIGITS, SINGLE, parse
 from .catalogue import RESTATED
 from .comparing import distance
+from .following import read
 from .naming import diagnose
-from .rivals import rivalry
+from .rivals import holds, rivalry
 
 # A trace that is nearer than this to the stated algorithm is not worth a search for another.
 _LEAST_RESTATED = 1e-7
 _LEAST_ABSOLUTE = 1e-99  # the exponent of a stated precision has at most two digits
+# No solver is run to a coarser tolerance than this, so to offer one would only make a wrong program pass.
+_MOST_OFFERED = 1e-3
+# A solver meets its constraints only to its tolerance. So its sums are off by at least this part of its errors.
+_SOLVER_LIKE = 0.05
 _MOST_DECIMALS = FULL_DIGITS + 2  # float64 holds no more
+_HEAD = 50  # rounds in which a float32 program with all its digits is sure to show
 
 
 def _rounded_up(value: float) -> float:
@@ -22,17 +33,36 @@ def _rounded_up(value: float) -> float:
     return last_digit * (value // last_digit + 1)
 
 
-def _passes_at(result: Verification, gap: float) -> str | None:
-    """The precision to state so that a trace this far off passes. It is put to the judges before it is offered."""
-    if not 0 < gap < MOST_ABSOLUTE:
+def _largest_error_of_a_sum(subject: Subject) -> float:
+    """How far a row's sum, or trace, is from 1, beyond what its writing explains."""
+    largest = 0.0
+    for rows in blocks(subject.weights.shape):
+        weights = read(subject.weights, rows)
+        errors = np.abs(totals(weights) - 1) - totals(subject.precision.rounding(weights))
+        largest = max(largest, errors.max())
+    return largest
+
+
+def _passes_at(subject: Subject, gap: float) -> str | None:
+    """The precision to state for a trace that is this far off, if it looks like a solver's and then passes."""
+    if not 0 < gap < _MOST_OFFERED or _largest_error_of_a_sum(subject) < _SOLVER_LIKE * gap:
         return None
-    text = str(replace(result.precision, absolute=max(_LEAST_ABSOLUTE, _rounded_up(gap))))
+    text = str(replace(subject.precision, absolute=max(_LEAST_ABSOLUTE, _rounded_up(gap))))
     # The text is read back as the user's would be. It does not hold what is known from the way of saving.
-    precision = replace(parse(text), converted=result.precision.converted, start=result.precision.start)
-    lenient = judge(replace(result.subject, precision=precision), Judges())
+    precision = replace(parse(text), converted=subject.precision.converted, start=subject.precision.start)
+    lenient = judge(replace(subject, precision=precision), Judges())
     if lenient and not rivalry(lenient.subject).doubtful:
         return text
     return None
+
+
+def rests_on_float32(subject: Subject) -> bool:
+    """For a trace that passes: whether float32 arithmetic was a guess, without which it would not."""
+    if not (subject.precision.inferred and subject.precision.eps == SINGLE):
+        return False
+    as_double = replace(subject, precision=replace(subject.precision, eps=DOUBLE))
+    head = replace(as_double, losses=subject.losses[:_HEAD], weights=subject.weights[:_HEAD], auxiliary=None)
+    return judge(head, Judges()).failure is not None or not holds(as_double)
 
 
 def _record_rivalry(result: Verification) -> None:
@@ -51,6 +81,20 @@ def _record_rivalry(result: Verification) -> None:
         result.doubts.append(f"the bug {names} fits the trace markedly better; more digits would decide it")
 
 
+def _explain(result: Verification) -> bool:
+    """Add the diagnosis of a fail, within a limit of work. Return whether other flags might make it a pass."""
+    result.distance = distance(result.subject)
+    diagnosis = diagnose(result)
+    result.bugs = diagnosis.bugs
+    result.diagnosis = diagnosis.text
+    if not result.bugs and INTERFACE not in result.caught_by:
+        with suppress(Spent):
+            metered = replace(result.subject, meter=Meter.for_losses(result.subject.losses.shape))
+            result.passes_at = _passes_at(metered, result.distance)
+    may_be_a_right_program = set(result.bugs) <= RESTATED | {"shifted-row"}
+    return may_be_a_right_program and not diagnosis.fitted and result.distance >= _LEAST_RESTATED
+
+
 def conclude(result: Verification) -> bool:
     """Complete the judges' result, in place: try the rivals on a rounded trace, and explain a fail.
 
@@ -58,12 +102,7 @@ def conclude(result: Verification) -> bool:
     """
     if not result.failure and not result.precision.exact:
         _record_rivalry(result)
-    if not result.failure:
-        return False
-    diagnosis = diagnose(result)
-    result.bugs = diagnosis.bugs
-    result.diagnosis = diagnosis.text
-    result.distance = distance(result.subject)
-    result.passes_at = None if INTERFACE in result.caught_by else _passes_at(result, result.distance)
-    may_be_a_right_program = set(result.bugs) <= RESTATED | {"shifted-row"}
-    return may_be_a_right_program and not diagnosis.restated and result.distance >= _LEAST_RESTATED
+    if result.failure:
+        return _explain(result)
+    result.only_as_float32 = result.verdict == "pass" and rests_on_float32(result.subject)
+    return False

@@ -21,17 +21,19 @@ from .fitting import FIRST_EPSILON, Fit
 from .following import allowed_drift, read
 
 EPSILON = "epsilon-in-logarithm"
+FITS = "A program with this bug fits the whole trace."
 FIT_ROUNDS = 40  # a constant is first fitted on this many rounds after the first bad one
 _MOST_ENTRIES = 20_000_000  # the rounds are rearranged in memory
 _SLIP_ROUNDS = 3  # a slip is sought in this many rounds before the first bad one
 _NAMED_EXPERTS = 8
+_TOO_SMALL = 10  # an error is not the main one if the trace gets so many times further off than it could cause
 _TINY = 1e-300  # keeps a 0 from its logarithm
 
 
 class Departure(NamedTuple):
-    """A sentence for the user, and the name of the cause if one accounts for the whole trace."""
+    """The name of a cause that accounts for the whole trace, and a sentence for the user."""
 
-    cause: str | None
+    cause: str
     text: str
 
 
@@ -164,7 +166,7 @@ def _pattern(result: Verification, bad: int, log_ratios: Array, floored: NDArray
         if np.ptp(free) < negligible:
             return "in the projection alone (the free weights keep their ratios), as when an iteration stops early"
     if np.ptp(log_ratios) < negligible:
-        return "all by one factor: they are not normalised, as when an iteration stops early"
+        return "all by one factor, as when an iteration stops early"
     # Normalising moves every weight alike, so the experts who are touched are those that move unlike the rest.
     oddness = np.abs(log_ratios - np.median(log_ratios))
     touched = np.flatnonzero(oddness > oddness.max() / 10)
@@ -184,20 +186,33 @@ def _described(result: Verification, bad: int) -> str:
     if not np.isfinite(claimed).all() or not wrong.any():
         return ""
     text = f"In round {bad} the weights are off by up to {errors.max():.2g}"
+    # A step never spreads the ratios of weights, so errors like this one could at most add up over the rounds.
+    with_time = result.rounds * (errors.max() if subject.setting.matrix else (errors / true)[wrong].max())
+    if result.distance is not None and _TOO_SMALL * with_time < result.distance < math.inf:
+        return f"{text}, which is too little to account for the later differences."
     if subject.setting.matrix:
         return f"{text}."
     zeros = np.flatnonzero(wrong & (claimed == 0))
     if zeros.size:
         first = zeros[0]
-        return f"{text}: expert {first + 1} has underflowed to 0, or was cut off, from {true[first]:.2g}."
+        return f"{text}: expert {first + 1} has underflowed to 0, or was set to 0, where {true[first]:.2g} is right."
     log_ratios = np.log(np.maximum(claimed, _TINY) / np.maximum(true, _TINY))
     pattern = _pattern(result, bad, np.where(wrong, log_ratios, 0.0), true == subject.model.floor)
     return f"{text}, {pattern}."
 
 
-def departure(result: Verification, bad: int) -> Departure:
-    """What happened at the first bad round."""
+def described(result: Verification, bad: int) -> str:
+    """A sentence on the first bad round, or nothing if the model breaks down."""
     try:
-        return _cause(result.subject, bad) or Departure(None, _described(result, bad))
+        return _described(result, bad)
     except np.linalg.LinAlgError:
-        return Departure(None, "")
+        return ""
+
+
+def uncatalogued_cause(subject: Subject, bad: int) -> dict[str, str]:
+    """The sentence of the slip or the epsilon that fits the whole trace, by its name, if there is one."""
+    try:
+        found = _cause(subject, bad)
+    except np.linalg.LinAlgError:
+        return {}
+    return {found.cause: f"{FITS} {found.text}"} if found else {}

@@ -13,16 +13,19 @@ import numpy as np
 from bestexpert.core import Setting
 from bestexpert.core.arrays import blocks
 
-from ..judges import CERTIFICATE, INTERFACE, REPLAY, RIVALS, Failure, Subject, Verification
+from ..judges import CERTIFICATE, INTERFACE, REPLAY, RIVALS, Failure, Meter, Spent, Subject, Verification
 from ..model import Model, model_of
 from ..rounding import DOUBLE
+from .advice import is_advisable
 from .catalogue import CATALOGUE, FITTED, bugs_of, changed
 from .comparing import MARKEDLY, Contest, contests
-from .departures import FIT_ROUNDS, departure
+from .departures import FIT_ROUNDS, FITS, described, uncatalogued_cause
 from .fitting import Fit, ratios
+from .following import first_return_from_zero
 from .rivals import holds
 
 UNKNOWN = "No wrong implementation in the catalogue explains this trace."
+STOPPED = "The search for a cause was stopped at its limit of work; a shorter trace that still fails may show one."
 # These two are parts of the stated model's misfit that a bug leaves unexplained.
 _TIE = 1e-3  # bugs that differ by less fit equally well
 _WELL_EXPLAINED = 0.02  # if a bug leaves no more, no constant is fitted
@@ -30,15 +33,15 @@ _START_FOR_ZERO = 1e-3  # a fit multiplies its constant, and so cannot start fro
 
 
 class Diagnosis(NamedTuple):
-    """The catalogue's entries that explain the trace, a sentence for the user, and whether it has flags to paste."""
+    """The catalogue's entries that explain the trace, a sentence for the user, and whether a constant was fitted."""
 
     bugs: list[str]
     text: str
-    restated: bool = False
+    fitted: bool = False
 
 
 class _Restatement(NamedTuple):
-    """The stated model with another constant, and the flags that state it. They are empty if no flags can."""
+    """The stated model with another constant, and the flags that state it. They are empty if none are advised."""
 
     model: Model
     flags: str
@@ -49,39 +52,45 @@ def _restatements(subject: Subject, constant: str, fit: Fit) -> Iterator[_Restat
     setting = subject.setting
     variant = subject.model.variant
     keyword = "eta" if constant == "eta" else "alpha"
+
+    def restated(other: Setting, flags: str) -> _Restatement:
+        advisable = is_advisable(setting, other.keywords, subject.losses.shape[0])
+        return _Restatement(model_of(other, variant), flags if advisable else "")
+
     for values in fit.proposals():
         if constant == "level" and setting.horizon:
             for S, T in ratios(fit, values, 0, setting.horizon, setting.segments):
                 other = replace(setting, horizon=T, segments=S)
-                yield _Restatement(model_of(other, variant), f"--horizon {T} --segments {S}")
+                yield restated(other, f"--horizon {T} --segments {S}")
         elif keyword in setting.keywords:
             value = values.item()
             other = replace(setting, eta=value) if keyword == "eta" else replace(setting, alpha=value)
-            yield _Restatement(model_of(other, variant), f"--{keyword} {value!r}")
+            yield restated(other, f"--{keyword} {value!r}")
         if "eta" not in setting.keywords:  # the algorithm finds its own rate, so no flag changes one constant alone
             yield _Restatement(fit.build(values), "")
 
 
-def _fit_constant(subject: Subject, constant: str, rounds: int) -> Fit | None:
-    """Fit one constant on so many rounds, which is cheap, and then on the whole trace. None if either fails."""
+def _fit_constant(subject: Subject, constant: str, failure: Failure) -> Fit | None:
+    """Fit one constant up to the failure, which is cheap, and then on the whole trace. None if either fails."""
     build = changed(subject.model, constant)
     start = getattr(subject.model, constant) or _START_FOR_ZERO
-    early = Fit(subject, build, [start], rounds)
-    for value in start * np.exp(np.arange(-9.0, 7)):  # the stated value may be far off
-        early.improves(np.array([value]))
-    early.refine()
-    if not early.close:
-        return None
-    whole = Fit(replace(subject, model=build(early.values)), build, early.values, subject.losses.shape[0])
+    values = np.array([start])
+    if failure.judge != RIVALS:  # such a failure shows only in the whole trace, and the stated value is near
+        early = Fit(subject, build, values, failure.round + FIT_ROUNDS)
+        for value in start * np.exp(np.arange(-9.0, 7)):  # the stated value may be far off
+            early.improves(np.array([value]))
+        early.refine()
+        if not early.close:
+            return None
+        values = early.values
+    whole = Fit(replace(subject, model=build(values)), build, values, subject.losses.shape[0])
     whole.refine()
     return whole if whole.close else None
 
 
 def _restated(subject: Subject, constant: str, failure: Failure) -> _Restatement | None:
     """The model with another value of this constant under which the trace holds, if there is one."""
-    # A failure that the rivals found shows only in the whole trace.
-    rounds = subject.losses.shape[0] if failure.judge == RIVALS else failure.round + FIT_ROUNDS
-    fit = _fit_constant(subject, constant, rounds)
+    fit = _fit_constant(subject, constant, failure)
     if fit is None:
         return None
     for restatement in _restatements(subject, constant, fit):
@@ -106,10 +115,10 @@ def _sentence(subject: Subject, constant: str, restatement: _Restatement) -> str
     name = _spoken_name(subject.setting, constant)
     stated = float(getattr(subject.model, constant))
     fitted = float(getattr(restatement.model, constant))
-    text = f"The trace is that of a run in which {name} is {fitted!r}, not {stated!r}."
+    text = f"A run in which {name} is {fitted!r}, not {stated!r}, fits the trace."
     if restatement.flags:
-        text += f" Audit it with {restatement.flags}."
-    return text
+        return f"{text} If your program was given that, audit it with {restatement.flags}."
+    return f"{text} That is a fit, and the cause may be another."
 
 
 def _underflowed(result: Verification) -> bool:
@@ -125,7 +134,8 @@ def _underflowed(result: Verification) -> bool:
         return False
     least_normal = np.finfo(np.float64 if subject.precision.eps == DOUBLE else np.float32).tiny
     until_failure = blocks((failures[REPLAY].round, subject.setting.experts))
-    return any(subject.weights[rows].min() < least_normal for rows in until_failure)
+    underflows = any(subject.weights[rows].min() < least_normal for rows in until_failure)
+    return underflows and first_return_from_zero(subject.weights, subject.precision) is None
 
 
 def _explaining_bugs(subject: Subject) -> list[Contest]:
@@ -137,44 +147,48 @@ def _explaining_bugs(subject: Subject) -> list[Contest]:
     return [contest for contest in found if contest.reproduces and contest.unexplained < 1 / MARKEDLY]
 
 
-def _departure_diagnosis(result: Verification, bad: int) -> Diagnosis:
-    found = departure(result, bad)
-    if found.cause is None:
-        return Diagnosis([], f"{UNKNOWN} {found.text}".strip())
-    return Diagnosis([found.cause], found.text)
-
-
-@np.errstate(all="ignore")
-def diagnose(result: Verification) -> Diagnosis:
-    """The causes of a fail. Several are named if the trace fits them about equally well."""
-    subject = result.subject
-    failure = result.failure
-    if failure is None or failure.judge == INTERFACE:
-        return Diagnosis([], UNKNOWN)
-
+def _catalogued(result: Verification, subject: Subject) -> tuple[dict[str, str], float]:
+    """The sentences of the bugs that fit best, by name, and the part of the misfit that the best leaves."""
     explaining = _explaining_bugs(subject)
     least_unexplained = min((contest.unexplained for contest in explaining), default=0)
     limit = MARKEDLY * least_unexplained + _TIE
     names = [contest.rival.name for contest in explaining if contest.unexplained <= limit]
     if "underflow" not in names and _underflowed(result):
-        names = ["underflow"]
-    sentences = {name: CATALOGUE[name].description for name in names}
+        return {"underflow": f"This bug would explain it. {CATALOGUE['underflow'].description}"}, least_unexplained
+    return {name: f"{FITS} {CATALOGUE[name].description}" for name in names}, least_unexplained
 
-    # A fitted constant is the last resort, or a rival to a bug that leaves some of the trace unexplained.
-    restated = False
+
+def _fitted_constants(subject: Subject, failure: Failure) -> Iterator[tuple[str, str]]:
+    """The name and the sentence of each constant for which another value fits the whole trace."""
     for name, constant in FITTED.items():
-        if sentences and least_unexplained <= _WELL_EXPLAINED:
-            break
-        if subject.setting.algorithm not in CATALOGUE[name].algorithms:
-            continue
-        restatement = _restated(subject, constant, failure)
-        if restatement is not None:
-            sentences[name] = _sentence(subject, constant, restatement)
-            restated = restated or bool(restatement.flags)
+        if subject.setting.algorithm in CATALOGUE[name].algorithms:
+            restatement = _restated(subject, constant, failure)
+            if restatement is not None:
+                yield name, _sentence(subject, constant, restatement)
+
+
+@np.errstate(all="ignore")
+def diagnose(result: Verification) -> Diagnosis:
+    """What fits a failed trace, as far as a bounded search finds. Several causes are named if they fit equally well."""
+    failure = result.failure
+    if failure is None or failure.judge == INTERFACE:
+        return Diagnosis([], UNKNOWN)
+    subject = replace(result.subject, meter=Meter.for_losses(result.subject.losses.shape))
+    sentences: dict[str, str] = {}
+    nothing_found = UNKNOWN
+    try:
+        sentences, unexplained = _catalogued(result, subject)
+        # A fitted constant is the last resort, or a rival to a bug that leaves some of the trace unexplained.
+        if not sentences or unexplained > _WELL_EXPLAINED:
+            sentences.update(_fitted_constants(subject, failure))
+        if not sentences:
+            sentences = uncatalogued_cause(subject, failure.round)
+    except Spent:
+        nothing_found = STOPPED
 
     if not sentences:
-        return _departure_diagnosis(result, failure.round)
+        return Diagnosis([], f"{nothing_found} {described(result, failure.round)}".strip())
     text = " Or: ".join(sentences.values())
     if len(sentences) > 1:
         text = f"These losses cannot tell several causes apart. {text}"
-    return Diagnosis(list(sentences), text, restated)
+    return Diagnosis(list(sentences), text, fitted=any(name in FITTED for name in sentences))

@@ -12,13 +12,13 @@ import numpy as np
 
 from ..judges import Failure, Judges, Subject, judge
 from ..rounding import ROUNDINGS
-from .catalogue import CATALOGUE, FITTED, Rival, bugs_of, changed
+from .catalogue import CATALOGUE, FITTED, SHORTCUTS, Rival, bugs_of, changed
 from .comparing import CLEARLY, EVIDENCE, MARKEDLY, Contest, contests
 from .fitting import Fit
 
 # Arithmetic alone can move a constant by so many roundings: it is rounded, and may pass through a logarithm.
 _OWN_ROUNDINGS = 200
-_FIT_STEPS = 2  # the judges accepted the stated constant, so the best one is near it
+_FIT_STEPS = 1  # the judges accepted the stated constant, so the best one is near it
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,10 @@ def rivalry(subject: Subject) -> Rivalry:
     doubtful = [contest.rival.name for contest in found if contest.wins(MARKEDLY)]
     not_excluded = {}
     for contest in found:
-        if contest.apart and contest.rival.name not in FITTED and not contest.loses(MARKEDLY):
-            not_excluded[contest.rival.name] = _decimals_to_decide(contest)
+        name = contest.rival.name
+        harmless = name in SHORTCUTS and not contest.distinct
+        if contest.apart and name not in FITTED and not harmless and not contest.loses(MARKEDLY):
+            not_excluded[name] = max(not_excluded.get(name, 0), _decimals_to_decide(contest))
     return Rivalry(failure, doubtful, not_excluded)
 
 

@@ -39,7 +39,8 @@ class Conversion:
                 rows = np.where(np.isfinite(rows), rows, 1e3)
             rows = spectral(self._exp, rows)
         if self.unnormalised:
-            return (rows.T / np.abs(totals(rows))).T
+            sizes = np.abs(totals(rows))
+            return (rows.T / np.where(sizes == 0, 1, sizes)).T  # a row that sums to 0 stays so, and fails
         return rows / 100 if self.percent else rows
 
     def _exp(self, logs: Array) -> Array:
@@ -51,8 +52,9 @@ class Conversion:
         largest_top = 0.0
         for rows in blocks(saved.shape):
             block = np.nan_to_num(np.asarray(saved[rows], np.float64), posinf=0, neginf=0)
+            sizes = np.abs(totals(block))
             largest_entry = max(largest_entry, np.abs(block).max())
-            least_total = min(least_total, np.abs(totals(block)).min())
+            least_total = min(least_total, sizes.min(initial=np.inf, where=sizes > 0))
             if self.logarithms:
                 largest_top = max(largest_top, np.abs(spectra(block).max(axis=1)).max())
         return _Extent(largest_entry, least_total, largest_top)

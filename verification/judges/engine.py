@@ -8,10 +8,11 @@ import numpy as np
 from bestexpert.core import Setting
 from bestexpert.core.arrays import Array, Rows
 from bestexpert.core.losses import initial_weights
+from bestexpert.core.progress import Progress
 
 from ..model import model_of
 from ..rounding import DOUBLE, FULL_DIGITS, Precision, decimals_needed, infer
-from .options import Judges, Progress
+from .options import Judges
 from .recording import Recording
 from .result import Verification
 from .scan import Findings, scan
@@ -25,12 +26,13 @@ def judge(subject: Subject, judges: Judges) -> Verification:
     rounds = subject.losses.shape[0]
     budget = judges.budget(subject.setting, rounds)
     findings = _as_exact(subject, budget, judges.progress) or _confirmed(subject, budget, judges.progress)
-    subject = replace(findings.subject, screen=subject.screen)
+    subject = replace(findings.subject, screen=subject.screen, meter=None)
 
     result = Verification(
         subject.setting, rounds, subject.precision, findings.ledger, findings.rounds_on_floor, subject
     )
     result.bounded = findings.losses_in_range
+    result.rates = findings.rates
     result.drifts = findings.unusual_drift is not None
     if budget:
         from . import oracle  # CVXPY takes a second to import

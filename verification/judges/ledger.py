@@ -6,7 +6,7 @@ import numpy as np
 
 from bestexpert.core.arrays import Array
 
-from ..certificate import Indices, Measure
+from ..certificate import Indices, Measure, told_apart
 
 # The judges, by the names that users see.
 CERTIFICATE = "certificate"
@@ -33,7 +33,10 @@ class Failure:
 
     def __str__(self) -> str:
         expert = f", expert {self.expert}" if self.expert else ""
-        size = f", by {self.error:.2g} where {self.tolerance:.2g} is allowed" if np.isfinite(self.error) else ""
+        size = ""
+        if np.isfinite(self.error):
+            error, tolerance = told_apart(self.error, self.tolerance)
+            size = f", by {error} where {tolerance} is allowed"
         return f'round {self.round}{expert}: "{self.condition}" does not hold{size} ({self.judge})'
 
 

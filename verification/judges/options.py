@@ -1,22 +1,14 @@
 """How much the oracle does, and where."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from bestexpert.core import InputError, Setting
+from bestexpert.core.progress import Progress, silent
 from bestexpert.core.setting import whole_number
-
-# Called as progress(stage, done, total).
-Progress: TypeAlias = Callable[[str, int, int], None]
 
 # The default number of oracle rounds for a small problem. Solves then take some tens of seconds in all.
 _SMALL_BUDGET = 1000
 _LEAST_BUDGET = 4
-
-
-def silent(stage: str, done: int, total: int) -> None:
-    """The progress callback that shows nothing."""
 
 
 def _default_budget(setting: Setting) -> int:

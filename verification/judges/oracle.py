@@ -11,6 +11,7 @@ from bestexpert.core import OracleError, Setting
 from bestexpert.core.algorithms import Algorithm
 from bestexpert.core.arrays import Array
 from bestexpert.core.losses import checked
+from bestexpert.core.progress import Progress
 from bestexpert.reference import steps
 from bestexpert.reference.point import Point, apply
 
@@ -18,7 +19,7 @@ from ..certificate import Measure, claim
 from ..model import Points
 from ..rounding import FREE_RUN_LIMIT, ORACLE_TOLERANCE
 from .ledger import FREE_RUN, ORACLE
-from .options import Judges, Progress
+from .options import Judges
 from .result import Verification
 from .sampling import Step
 from .scan import Findings

@@ -112,3 +112,4 @@ def passages(subject: Subject, replay: Run, in_range: bool) -> Iterator[Passage]
         allowed = careless.advance(truth)
         # In the paper's range no loss can cost a program its digits, so the two allowances are one.
         yield Passage(subject, rows, truth, allowed, allowed if in_range else careful.advance(truth))
+        del losses, truth  # so that the next passage can take their memory

@@ -14,7 +14,7 @@ from ..model import Model, Variant, model_of, spectra
 from ..rounding import Precision, infer, parse
 from ..theory import Arguments, Choice, choose
 from .conversion import Conversion, totals
-from .subject import Subject
+from .subject import Meter, Subject
 
 # Each way of saving, by its keyword, with the words in which a verdict repeats it.
 SAVINGS = {
@@ -72,6 +72,7 @@ class Reading:
     auxiliary: Rows | None
     precision: Precision
     saving: tuple[str, ...]
+    meter: Meter | None = None
 
     @classmethod
     def of(
@@ -116,7 +117,7 @@ class Reading:
         if "after_update" in self.saving:  # the file lacks the first weights
             weights = Mapped(weights, head=start)
             auxiliary = None if auxiliary is None else Mapped(auxiliary, head=start)
-        return Subject(model, start, self.losses, weights, auxiliary, precision)
+        return Subject(model, start, self.losses, weights, auxiliary, precision, meter=self.meter)
 
     def stated(
         self,

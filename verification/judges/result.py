@@ -1,18 +1,30 @@
 """The outcome of `verify` and `audit`."""
 
 import math
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, TypeAlias
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from bestexpert.core import Setting
 from bestexpert.core.arrays import Rows
 
-from ..rounding import FULL_DIGITS, Precision
+from ..model import Line
+from ..rounding import DOUBLE, FULL_DIGITS, Precision
 from ..theory import Guarantee
 from .ledger import CERTIFICATE, FREE_RUN, ORACLE, REPLAY, Failure, Ledger
 from .subject import Subject
 
 Json: TypeAlias = dict[str, Any]  # as `json.loads` gives it
+
+
+class Rates(NamedTuple):
+    """The least and the largest positive rate of a run."""
+
+    least: float = math.inf
+    largest: float = 0.0
+
+    def including(self, line: Line) -> "Rates":
+        rates = line.rates if line.totals is None else line.totals.rates
+        return Rates(float(rates.min(initial=self.least, where=rates > 0)), float(rates.max(initial=self.largest)))
 
 
 @dataclass(eq=False)
@@ -24,7 +36,8 @@ class Verification:
     by the solvers and statements that ran. `not_excluded` are the bugs that would change this run and that the trace
     is too coarse to rule out. After a fail, `distance` is the largest error of a weight, and `passes_at` the
     precision to state for a pass, if there is one. `stated` are the variants and ways of saving that were
-    given, and `suggested_flags` those with which a failing trace passes.
+    given, and `suggested_flags` those with which a failing trace passes. `only_as_float32` says that a pass rests on
+    float32 arithmetic that was inferred, and that the trace would not pass as float64.
     """
 
     setting: Setting
@@ -52,6 +65,8 @@ class Verification:
     chosen: dict[str, str] = field(default_factory=dict)
     weights: Rows | None = field(default=None, repr=False)
     guarantee: Guarantee | None = field(default=None, repr=False)
+    only_as_float32: bool = False
+    rates: Rates = field(default_factory=Rates, repr=False)
 
     @property
     def verdict(self) -> Literal["pass", "fail", "inconclusive"]:
@@ -108,15 +123,22 @@ class Verification:
         if self.doubts:
             return f"Inconclusive: {'; '.join(self.doubts)}."
         within = f", to the stated {self.precision.absolute:g} in each weight" if self.precision.absolute else ""
-        return f"Pass: the weights are those of {name} in all {self.rounds:,} rounds{within}."
+        caveat = ", but only if the program computes in float32" if self.only_as_float32 else ""
+        return f"Pass: the weights are those of {name} in all {self.rounds:,} rounds{within}{caveat}."
 
     @property
     def remarks(self) -> list[str]:
         """What belongs with the verdict: the diagnosis, how far off a fail is, and what a pass leaves open."""
         found = [self.diagnosis] if self.diagnosis else []
+        if self.only_as_float32:
+            found.append(self.float32_caveat)
         if self.distance is not None:
             size = f"at most {self.distance:.2g} from the true ones" if self.distance < math.inf else "not all finite"
-            found.append(f"The weights are {size}. {self._way_to_pass()}.")
+            found.append(f"The weights are {size}.")
+        if self.passes_at:
+            found.append(
+                f'If the program runs a solver to about that tolerance, state it with --precision "{self.passes_at}".'
+            )
         if self.not_excluded:
             decimals = self.decimals_to_exclude or 0
             digits = "every digit" if decimals > FULL_DIGITS else f"{decimals} decimals"
@@ -126,12 +148,12 @@ class Verification:
             )
         return found
 
-    def _way_to_pass(self) -> str:
-        if self.passes_at:
-            return f'It passes with --precision "{self.passes_at}"'
-        if self.bugs:
-            return "No stated tolerance passes a trace that a bug explains"
-        return "No stated tolerance passes it"
+    @property
+    def float32_caveat(self) -> str:
+        return (
+            "That arithmetic is a guess from the weights' digits, and the trace would not pass as float64. "
+            f'If the program computes in float64, give --precision "{replace(self.precision, eps=DOUBLE)}".'
+        )
 
     def __str__(self) -> str:
         return " ".join([self.summary, *self.remarks])
@@ -142,7 +164,7 @@ class Verification:
             "verdict summary rounds first_bad_round diagnosis bugs not_excluded decimals_to_exclude distance "
             "passes_at stated suggested_flags judges caught_by max_oracle_error max_certificate_error "
             "max_replay_error max_drift rounds_on_floor oracle_rounds free_run_rounds unsettled_rounds statements "
-            "doubts notes chosen "
+            "doubts notes chosen only_as_float32"
         )
         values = {name: getattr(self, name) for name in names.split()}
         values |= {"algorithm": self.setting.algorithm, "experts": self.setting.experts, **self.setting.keywords}

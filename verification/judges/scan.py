@@ -17,19 +17,20 @@ Rows count from 0, and the rounds in a message from 1.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from bestexpert.core.arrays import Array
+from bestexpert.core.progress import Progress
 
 from ..certificate import Claim, Measure, Vectors
 from ..model import PLAYED, Line
 from ..rounding import MOST_DRIFT, MOST_EXACT_DRIFT, WILD
 from .ledger import CERTIFICATE, REPLAY, Ledger
-from .options import Progress
 from .passages import Passage, check_losses, passages
+from .result import Rates
 from .sampling import Sample
 from .subject import Subject
 
@@ -57,6 +58,7 @@ class Findings:
     unusual_drift: UnusualDrift | None = None  # the first
     rounds_on_floor: int = 0
     lightest: float = math.inf  # the least weight or eigenvalue played
+    rates: Rates = field(default_factory=Rates)
 
     @property
     def first_trouble(self) -> float:
@@ -88,6 +90,7 @@ def _judge_passage(passage: Passage, findings: Findings) -> None:
             _judge_feasibility(path, claims[path], passage, findings.ledger)
             _judge_drift(path, claims[path], passage, findings)
     _count_floor(claims[PLAYED], passage, findings)
+    findings.rates = findings.rates.including(passage.truth.first_line)
 
     nearness = np.zeros(len(passage.rows) - 1)  # each step's largest error, as a part of its tolerance
     if len(nearness):

@@ -8,8 +8,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 from bestexpert.core import InputError
-
-from .options import Progress
+from bestexpert.core.progress import Progress
 
 if TYPE_CHECKING:
     from distributed import Client, Future

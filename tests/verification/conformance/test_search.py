@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 import warnings
 from functools import partial
 
@@ -149,3 +150,29 @@ def test_auxiliary_weights_that_crash_are_not_taken_for_absent(tmp_path):
 
     with pytest.raises(LearnerCheckError, match="misspelt"):
         check_learner(Broken, "ocs", draws=0, save_to=tmp_path)
+
+
+class StopsHalving(Honest):
+    def update(self, loss):
+        before = self.eta
+        super().update(loss)
+        if before <= 0.05:
+            self.eta = before
+
+
+@pytest.mark.slow
+def test_a_rate_rule_is_driven_far_into_its_range(tmp_path):
+    check = partial(check_learner, algorithm="ocs+", draws=38, save_to=tmp_path)
+    coverage = check(fast.OCSPlus).coverage
+    assert coverage.halvings == 7 and coverage.ranges["rate"][0] < 0.03 and "halved up to 7 times" in str(coverage)
+    with pytest.raises(LearnerCheckError, match=r"search-38.*round 546"):
+        check(partial(StopsHalving, "ocs+"))
+
+
+def test_the_search_shows_its_progress_on_a_terminal_only(capsys, monkeypatch):
+    check_learner(fast.Hedge, "hedge", draws=3)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    check_learner(fast.Hedge, "hedge", draws=3)
+    assert "search" in capsys.readouterr().err

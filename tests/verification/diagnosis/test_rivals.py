@@ -26,7 +26,7 @@ class Renormalising(Honest):
         (3000, 5, 0.06, np.float64, "%.6f"),
         (1000, 3, 0.2, np.float64, "%.5f"),
         (3000, 8, 0.1, np.float32, "%.6f"),
-        (30_000, 5, 0.02, np.float32, None),
+        pytest.param(30_000, 5, 0.02, np.float32, None, marks=pytest.mark.slow),
     ],
 )
 def test_a_bug_that_each_step_hides_is_no_pass(T, K, eta, dtype, fmt):

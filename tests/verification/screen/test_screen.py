@@ -11,8 +11,9 @@ from honest import STYLES, play, written
 from numpy.testing import assert_allclose
 from support import VECTOR, keywords, losses_for, make
 
+from bestexpert.core.progress import silent
 from bestexpert.verification import audit, certificate, screen
-from bestexpert.verification.judges import passages, silent
+from bestexpert.verification.judges import passages
 from bestexpert.verification.judges.scan import scan
 from bestexpert.verification.model import Run, model_of
 from bestexpert.verification.rounding import parse

@@ -1,4 +1,4 @@
-"""The outcome of `identify`: the algorithms that match a trace, or the nearest one."""
+"""The outcome of `identify`: the algorithms that match a trace, or the nearest one, or none."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -79,6 +79,7 @@ class Identification:
     """`matches`, the simplest first. It is true if there is one.
 
     With none, `nearest` is the algorithm that the trace follows longest, and `audit` the judges' findings on it.
+    Both are None if no known algorithm comes near, and `notes` then say what the trace does show.
     """
 
     matches: list[Match]
@@ -96,11 +97,17 @@ class Identification:
         return rates_by_round(self.view.reading) if self.view else None
 
     @property
+    def only_as_float32(self) -> bool:
+        """Whether the first match rests on inferred float32 arithmetic, and would not pass as float64."""
+        return bool(self.matches) and self.audit is not None and self.audit.only_as_float32
+
+    @property
     def summary(self) -> str:
         if self.matches:
-            return f"This is {self.matches[0].description}."
+            caveat = ", but only if the program computes in float32" if self.only_as_float32 else ""
+            return f"This is {self.matches[0].description}{caveat}."
         if self.nearest is None or self.audit is None:
-            return "No match, and no algorithm comes near."
+            return "No match: this is none of the known algorithms, and none of them comes near."
         bad = self.audit.first_bad_round
         if bad is None:
             return f"No match can be confirmed. The nearest is {self.nearest.description}. {self.audit.summary}"
@@ -109,6 +116,8 @@ class Identification:
     @property
     def remarks(self) -> list[str]:
         """What belongs with the summary: the findings on the nearest algorithm if none matches, and the notes."""
+        if self.audit is not None and self.only_as_float32:
+            return [self.audit.float32_caveat, *self.notes]
         if self.matches or self.audit is None:
             return list(self.notes)
         return [*self.audit.remarks, *self.notes]
@@ -127,4 +136,5 @@ class Identification:
             "distance": findings.get("distance"),
             "bugs": findings.get("bugs", []),
             "notes": self.notes,
+            "only_as_float32": self.only_as_float32,
         }

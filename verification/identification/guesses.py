@@ -18,9 +18,9 @@ from bestexpert.core import ALGORITHMS, InputError
 from bestexpert.core.arrays import Array, Mapped, Rows, blocks
 from bestexpert.core.losses import as_rows
 
-from ..judges import FIRST_ROW, Reading
-from ..model import inner, spectra, spectral
-from .following import read
+from ..diagnosis import read
+from ..judges import FIRST_ROW, Meter, Reading
+from ..model import inner, scaled, spectra, spectral
 
 HEAD = 16  # rounds that show a reading, and a first rate
 _LONG_HEAD = 100 * HEAD  # rounds that are searched if those show no rate
@@ -36,7 +36,7 @@ Saving = dict[str, bool]  # keywords of `Reading.of`
 
 
 class _LogSteps(NamedTuple):
-    """Each round's centred loss and fall in log weight. In Hedge, the fall is the rate times the loss, plus a shift."""
+    """Each round's loss and fall in log weight, both centred. In Hedge, the fall is the rate times the loss."""
 
     loss: Array
     fall: Array
@@ -44,6 +44,11 @@ class _LogSteps(NamedTuple):
     def rates(self) -> Array:
         """The slope of each round's fall on its loss, by least squares. It is NaN where the centred loss is 0."""
         return np.asarray(inner(self.loss, self.fall) / inner(self.loss, self.loss))
+
+    def unexplained(self) -> Array:
+        """The part of each round's fall, by its norm, that neither that slope nor a shift accounts for."""
+        rest = self.fall - scaled(self.loss, self.rates())
+        return np.asarray(np.sqrt(inner(rest, rest) / inner(self.fall, self.fall)))
 
 
 def _log_steps(reading: Reading, rows: slice) -> _LogSteps:
@@ -55,22 +60,32 @@ def _log_steps(reading: Reading, rows: slice) -> _LogSteps:
     logs = spectral(lambda values: np.log(np.maximum(values, 1e-300)), weights)
     fall = -np.diff(logs, axis=0)
     if weights.ndim == 3:
-        mean = spectra(losses).mean(axis=1)[:, None, None]
-        return _LogSteps(losses - mean * np.eye(weights.shape[1]), fall)
+        identity = np.eye(weights.shape[1])
+        return _LogSteps(*(rows - spectra(rows).mean(axis=1)[:, None, None] * identity for rows in (losses, fall)))
 
     resolved = weights > _RESOLVED * reading.precision.rounding(weights)
     uniform = np.ptp(weights, axis=1, keepdims=True) == 0
     free = resolved & ((weights > weights.min()) | uniform)
     counted = free[1:] & free[:-1]  # at both ends of the step
     count = np.maximum(np.count_nonzero(counted, axis=1, keepdims=True), 1)
-    mean = np.where(counted, losses, 0.0).sum(axis=1, keepdims=True) / count
-    return _LogSteps(np.where(counted, losses - mean, 0.0), fall)
+
+    def centred(values: Array) -> Array:
+        mean = np.where(counted, values, 0.0).sum(axis=1, keepdims=True) / count
+        return np.where(counted, values - mean, 0.0)
+
+    return _LogSteps(centred(losses), centred(fall))
 
 
 @np.errstate(all="ignore")
 def rates_by_round(reading: Reading) -> Array:
     """The slope of each round's fall in log weight on its loss; NaN where the round does not show it."""
     return np.concatenate([_log_steps(reading, rows).rates() for rows in blocks(reading.losses.shape)])
+
+
+@np.errstate(all="ignore")
+def unexplained_by_round(reading: Reading) -> Array:
+    """The part of each round's fall in log weight that one rate on its loss does not account for."""
+    return np.concatenate([_log_steps(reading, rows).unexplained() for rows in blocks(reading.losses.shape)])
 
 
 @np.errstate(all="ignore")
@@ -204,20 +219,29 @@ def _family(reading: Reading) -> list[View]:
     return found
 
 
-def views(losses: ArrayLike | Rows, weights: ArrayLike | Rows, precision: str | None) -> Iterator[list[View]]:
+def views(
+    losses: ArrayLike | Rows, weights: ArrayLike | Rows, precision: str | None, meter: Meter | None
+) -> Iterator[list[View]]:
     """A family of views for each orientation and scale that the tables may have, the likeliest first."""
     loss_rows = as_rows(losses, "losses")
     weight_rows = as_rows(weights, "weights")
-    savings = []
+    likely = []
+    unlikely = []
     for orientation in _orientations(loss_rows, weight_rows):
         head = weight_rows[:][:, :HEAD].T if orientation["transposed"] else weight_rows[:HEAD]
-        savings += [orientation | scale for scale in _scales(read(head))]
+        scales = _scales(read(head))
+        if any("unnormalised" not in scale for scale in scales):
+            likely += [orientation | scale for scale in scales]
+        else:
+            unlikely += [orientation | scale for scale in scales]
+    savings = likely or unlikely  # rows do not sum to 1 by chance, so a table that has such rows is not turned
     for saving in sorted(savings, key=lambda saving: "unnormalised" in saving):
         try:
-            family = _family(Reading.of(loss_rows, weight_rows, None, precision, **saving))
+            family = _family(replace(Reading.of(loss_rows, weight_rows, None, precision, **saving), meter=meter))
         except np.linalg.LinAlgError:
             continue
-        yield family
+        if family:
+            yield family
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,17 +15,15 @@ from bestexpert.core import ALGORITHMS, InputError, Setting
 from bestexpert.core.arrays import Array
 from bestexpert.core.losses import initial_weights
 
+from ..diagnosis import FIRST_EPSILON, Fit, Form, Ratio, ratios, read, rivalry, with_constant, with_value
 from ..judges import FIRST_ROW, Judges, Verification, judge
 from ..model import Model, Variant, model_of
-from .catalogue import Form, with_constant
-from .fitting import FIRST_EPSILON, Fit, Ratio, ratios, with_value
-from .following import read
 from .guesses import HEAD, Guess, View
-from .rivals import rivalry
 
 Keywords = dict[str, Any]  # of `audit`
 
 _FIRST_ROUNDS = 4
+SURE_ROUNDS = _FIRST_ROUNDS  # a fit of more rounds than this shows that the tables are read in the right way
 _GROWTH = 5  # each fit has so many times the rounds of the last
 _RATE_SEARCH_ROUNDS = 2 * HEAD  # a longer fit tries no other rates
 _START_SEARCH_ROUNDS = _GROWTH**2 * _FIRST_ROUNDS  # a longer fit tries no other starts
@@ -91,7 +89,7 @@ class Trial:
         return min(self.view.least, 0.999 / self.K)
 
     def _first_constants(self) -> dict[str, float]:
-        """Where the fit starts, by the names that `changed` takes."""
+        """Where the fit starts, by the names that `with_constant` takes."""
         traits = self.traits
         constants = {}
         if "eta" in traits.keywords or traits.doubling:
