@@ -73,7 +73,7 @@ def rivalry(subject: Subject) -> Rivalry:
     if failure and subject.screened:  # only the plain code can fail a trace
         return rivalry(replace(subject, screen=False))
     doubtful = [contest.rival.name for contest in found if contest.wins(MARKEDLY)]
-    not_excluded = {}
+    not_excluded: dict[str, int] = {}
     for contest in found:
         name = contest.rival.name
         harmless = name in SHORTCUTS and not contest.distinct

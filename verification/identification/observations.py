@@ -27,7 +27,8 @@ def impossible_row(weights: Rows, saving: tuple[str, ...]) -> list[str]:
     for rows in blocks(table.shape):
         block = read(table, rows)
         totals = block.sum(axis=1) if block.ndim == 2 else np.trace(block, axis1=1, axis2=2)
-        not_numbers = ~(block < np.inf).reshape(len(block), -1).all(axis=1)  # -inf may be the logarithm of 0
+        numbers = (block < np.inf).reshape(len(block), -1)  # -inf may be the logarithm of 0
+        not_numbers = np.asarray(~numbers.all(axis=1))
         impossible = not_numbers if "logarithms" in saving else not_numbers | (totals == 0)
         if impossible.any():
             t = int(impossible.argmax())
