@@ -1,6 +1,7 @@
 """The oracle: each update written as the paper's argmin and handed to a convex solver.
 
-Read `steps.py` and `learners.py` beside the paper. Nothing here uses a closed form of an update.
+Read `steps.py` and `learners.py` beside the paper. Nothing here uses a closed form of an update. `solve` is the
+oracle for an argmin of your own.
 """
 
 from .adaptive import AdaHedge
@@ -19,6 +20,7 @@ from .learners import (
     Prod,
     ProjectionUpdate,
 )
+from .refiner import solve
 
 __all__ = [
     "OCS",
@@ -36,4 +38,5 @@ __all__ = [
     "OptimisticHedge",
     "Prod",
     "ProjectionUpdate",
+    "solve",
 ]

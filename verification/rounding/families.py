@@ -126,7 +126,7 @@ def _autoclip_exponents(stretch: Stretch, program: Program) -> Array:
     largest_rate = np.max([line.rates for line in stretch.lines], axis=0)
     sizes += norms(stretch.losses) * largest_rate + inverse_floor
     # Until the losses first differ there is no floor. The certificate then uses a tiny one, and takes its logarithm.
-    return np.where(stretch.first_line.rates == 0, sizes - np.log(NO_FLOOR), sizes)
+    return np.asarray(np.where(stretch.first_line.rates == 0, sizes - np.log(NO_FLOOR), sizes))
 
 
 def _by_row(by_step: Array) -> Array:
