@@ -14,7 +14,18 @@ from bestexpert.core import ALGORITHMS
 
 SOURCES = [path for top in ("app", "core", "fast", "reference", "verification") for path in (ROOT / top).rglob("*.py")]
 ORDER = {"core": 0, "reference": 1, "fast": 1, "verification": 2}  # app is above them all
-ROOMS = ["model", "rounding", "certificate", "screen", "theory", "judges", "diagnosis", "identification", "conformance"]
+ROOMS = [
+    "model",
+    "rounding",
+    "certificate",
+    "screen",
+    "theory",
+    "judges",
+    "diagnosis",
+    "identification",
+    "conformance",
+    "argmins",
+]
 
 
 def package(path):

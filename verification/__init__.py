@@ -1,6 +1,7 @@
 """Judging a learner or a trace, and checking the paper's claims on a run."""
 
 from . import environments
+from .argmins import ArgminCheckError, CheckedArgmin, check_argmin
 from .certificate import Certificate, Condition, certify
 from .conformance import Checked, LearnerCheckError, check_learner
 from .entry import audit, check_lemmas, identify, verify
@@ -19,9 +20,11 @@ from .theory import (
 )
 
 __all__ = [
+    "ArgminCheckError",
     "BestSequence",
     "Certificate",
     "Checked",
+    "CheckedArgmin",
     "Condition",
     "Failure",
     "Guarantee",
@@ -34,6 +37,7 @@ __all__ = [
     "audit",
     "best_sequence",
     "certify",
+    "check_argmin",
     "check_learner",
     "check_lemmas",
     "check_theorem",

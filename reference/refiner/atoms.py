@@ -75,10 +75,10 @@ def _power(p: float, u: Array) -> Expansion:
 
 
 def _power_from_zero(p: float, u: Array) -> Expansion:
-    """For p > 1 on u >= 0. Below p = 2 the curvature is infinite at 0, so it is taken a little way in."""
-    u = np.maximum(u, 0)
-    inside = np.maximum(u, 1e-30 * (u.max() or 1))
-    return _entrywise(u**p, p * u ** (p - 1), p * (p - 1) * inside ** (p - 2))
+    """For p > 1 on u >= 0. Below p = 2 the curvature is infinite at 0, so within rounding of 0 the slope is linear."""
+    edge = 1e-15 * (np.abs(u).max() or 1)
+    secant = p * np.maximum(u, edge) ** (p - 2)
+    return _entrywise(np.maximum(u, 0) ** p, secant * u, np.where(u > edge, (p - 1) * secant, secant))
 
 
 def _divergence(generalised: bool, x: Array, y: Array) -> Expansion:

@@ -62,6 +62,8 @@ class Point:
         y = np.abs(self.y)
         J = abs(self.J)
         terms = np.abs(program.c) + abs(program.P) @ z + np.abs(program.d) @ abs(self.phi.jacobian) + y @ J
+        for columns in self.domain.matrices:  # a decomposition is only as good as its largest entry
+            terms[columns] = terms[columns].max()
 
         # A minimiser at 0 has no size of its own. It takes the distance over which the gradient changes by its own
         # size, or in a linear program that of the nearest constraint.
@@ -75,8 +77,10 @@ class Point:
         self.z_size = np.where(self.domain.positive, z, self.scale)
         z_terms = np.maximum(z, _LEAST_SHARE * self.z_size)
 
-        # Likewise a gradient that is 0 takes the size of its change over such a distance.
-        change = (curvature * self.z_size)[curved].min() if curved.any() else 0.0
+        # Likewise a gradient that is 0 takes the size of its change over such a distance. A constraint that
+        # does not bind has next to no curvature, and does not count.
+        changes = curvature * self.z_size
+        change = changes[changes >= 1e-9 * changes.max()].min(initial=changes.max())
         self.gradient_scale = max(terms.max(), change) or 1.0
         self.gradient_size = terms + abs(self.hessian) @ z + _LEAST_SHARE * self.gradient_scale
 

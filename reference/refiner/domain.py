@@ -25,12 +25,12 @@ class Domain:
         self.leader = np.full(n, NO_COLUMN)
         self.ratio = np.ones(n)
         self.steepness = np.zeros(n)
-        self._matrices: list[Indices] = []
+        self.matrices: list[Indices] = []  # the places of each positive definite argument
         ties = _ties(program)
         for placed in program.placed:
             columns = placed.live_columns
             if placed.term.atom.definite:
-                self._matrices.append(columns.reshape(-1, int(np.sqrt(len(columns)))))
+                self.matrices.append(columns.reshape(-1, int(np.sqrt(len(columns)))))
             elif placed.term.atom.steepness is not None:
                 for column in columns[columns != NO_COLUMN].tolist():
                     self._lead(column, placed.term.atom.steepness, ties)
@@ -78,7 +78,9 @@ class Domain:
         m = len(program.b)
         added = len(unbounded)
         implied = single[below & (bounds <= UNDERFLOW)]
-        order = np.concatenate([np.arange(cones.zero), m + np.arange(added), np.setdiff1d(np.arange(cones.zero, m), implied)])
+        order = np.concatenate(
+            [np.arange(cones.zero), m + np.arange(added), np.setdiff1d(np.arange(cones.zero, m), implied)]
+        )
         new_rows = sparse.csr_array((-np.ones(added), (np.arange(added), unbounded)), shape=(added, A.shape[1]))
         return replace(
             program,
@@ -96,7 +98,7 @@ class Domain:
         z = z.copy()
         u = z[self.leaders]
         z[self.leaders] = np.maximum(u, margin * (u.max(initial=0) or 1))
-        for columns in self._matrices:
+        for columns in self.matrices:
             values, V = np.linalg.eigh((z[columns] + z[columns].T) / 2)
             z[columns] = (V * np.maximum(values, margin * (np.abs(values).max() or 1))) @ V.T
         return self._with_twins(z)
@@ -106,12 +108,12 @@ class Domain:
         new = z + step
         if len(self.leaders):
             new[self.leaders] = self._moved_leaders(z[self.leaders], step[self.leaders])
-        for columns in self._matrices:
+        for columns in self.matrices:
             new[columns] = _moved_matrix(z[columns], step[columns])
         return self._with_twins(new)
 
     def _moved_leaders(self, u: Array, step: Array) -> Array:
-        """Move each entry so that its atom's slope changes as the step predicts. For an entropy that is u exp(step/u)."""
+        """Move each entry so that its atom's slope changes as the step predicts: for an entropy, to u exp(step/u)."""
         a = self.steepness[self.leaders]
         lower = self.lower[self.leaders]
         upper = self.upper[self.leaders]

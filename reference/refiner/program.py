@@ -147,13 +147,15 @@ def compile_program(lifted: Lifted) -> Program:
     placed = []
     for term in lifted.terms:
         columns = [
-            np.full(np.size(argument.value), NO_COLUMN) if argument.variable is None else place[all_columns(argument.variable)]
+            np.full(np.size(argument.value), NO_COLUMN)
+            if argument.variable is None
+            else place[all_columns(argument.variable)]
             for argument in term.arguments
         ]
         placed.append(Placed(term, place[all_columns(term.result)], columns, _dead(term)))
     A = sparse.csr_array(data["A"])
     A.eliminate_zeros()
-    P = sparse.csr_array(data["P"] if "P" in data else (width, width))
+    P = sparse.csr_array(data.get("P", (width, width)))
     cones = Cones(dims.zero, dims.nonneg, list(dims.soc), list(dims.psd))
     c = data["c"]
     answer = place[all_columns(lifted.copy)]

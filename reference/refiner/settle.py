@@ -24,6 +24,7 @@ _MOST_MODELS = 12
 _MOST_NEWTON_STEPS = 40
 _PATIENCE = 5  # steps without progress, after which a new model is solved
 _MARGIN = 1e-10  # a solver's answer resolves no smaller entry, relatively
+_NOISE = 1e-18  # of the problem's scale
 _PROBES = 3  # of the sensitivity
 
 
@@ -96,7 +97,9 @@ def _newton(point: Point) -> Point:
 def _settled(domain: Domain, z: Array, deadline: float) -> Point | None:
     """Solve a model to find which constraints bind, and go on by Newton's method. If that stalls, do so again."""
     z = domain.inside(z, _MARGIN)
-    point = Point(domain, z, np.zeros(len(domain.program.b)), _first_weights(domain, z) if domain.program.B.nnz else None)
+    point = Point(
+        domain, z, np.zeros(len(domain.program.b)), _first_weights(domain, z) if domain.program.B.nnz else None
+    )
     for _ in range(_MOST_MODELS):
         modelled = model_step(point)
         best = _newton(modelled or point)
@@ -116,8 +119,10 @@ def _described(point: Point, shape: tuple[int, ...]) -> Refined:
     rng = np.random.default_rng(0)
     changes = [point.response(rng.normal(size=len(point.residuals)))[0] for _ in range(_PROBES)]
     underflowed = domain.positive & (point.z[domain.leader] < 2 * UNDERFLOW)
+    # Newton's steps leave noise where the answer is exactly 0.
+    noise = ~domain.positive & (np.abs(point.z) < _NOISE * point.scale)
     return Refined(
-        value=np.where(underflowed, 0.0, point.z)[answer].reshape(shape, order="F"),
+        value=np.where(underflowed | noise, 0.0, point.z)[answer].reshape(shape, order="F"),
         residual=point.error,
         sensitivity=np.abs(changes).max(axis=0)[answer].reshape(shape, order="F"),
         positive=domain.positive[answer].reshape(shape, order="F"),
@@ -157,7 +162,8 @@ def solve(problem: cp.Problem) -> Array:
     conditions hold to rounding. Otherwise this raises `OracleError`, as it does for an infeasible or unbounded problem.
 
     >>> w = cp.Variable(2)
-    >>> solve(cp.Problem(cp.Minimize(100 * w[1] - cp.sum(cp.entr(w))), [cp.sum(w) == 1]))[1].item()  # doctest: +ELLIPSIS
-    3.72007597602...e-44
+    >>> weights = solve(cp.Problem(cp.Minimize(100 * w[1] - cp.sum(cp.entr(w))), [cp.sum(w) == 1]))
+    >>> print(f"{weights[1]:.10e}")  # exp(-100)
+    3.7200759760e-44
     """
     return refine(problem).value

@@ -3,4 +3,6 @@ Named cases and a seeded search for a Python learner, and the cases as vectors f
 
 from .checks import LearnerCheckError, check_learner
 from .coverage import Checked
-from .vectors import SCHEMA, VERSION, write_vectors
+from .families import between, pick
+from .shrinking import greedily, parts
+from .vectors import SCHEMA, VERSION, save, write_vectors

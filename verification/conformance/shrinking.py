@@ -1,7 +1,8 @@
-"""Making a failing input small."""
+"""Making a failing input small. `parts` and `greedily` serve any kind of input, and the rest a learner's."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,13 +22,36 @@ _MOST_PARTS = 16  # of one size
 _GRIDS = (1, 4, 16)  # losses are rounded to whole numbers, to quarters, or to sixteenths
 
 
-def _parts(n: int) -> Iterator[slice]:
+Input = TypeVar("Input")
+
+
+def parts(n: int) -> Iterator[slice]:
     """The halves of n items, then the quarters and so on, from the end. Of many small parts, only the last few."""
     size = n // 2
     while size:
         for start in range(n - size, -1, -size)[:_MOST_PARTS]:
             yield slice(start, start + size)
         size //= 2
+
+
+def greedily(
+    failing: Input,
+    smaller: Callable[[Input], Iterator[Input]],
+    fails: Callable[[Input], bool],
+    cost: Callable[[Input], int],
+    budget: int,
+) -> Input:
+    """Go on to the first of the `smaller` inputs that still fails, until none does or their costs pass the budget."""
+    candidates = smaller(failing)
+    for _ in range(_MOST_RUNS):
+        candidate = next(candidates, None)
+        if candidate is None or budget < 0:
+            break
+        budget -= cost(candidate)
+        if fails(candidate):
+            failing = candidate
+            candidates = smaller(failing)
+    return failing
 
 
 def _first_weights_without(initial: Array, experts: slice, floor: float) -> Array:
@@ -60,9 +84,9 @@ def _smaller(case: Case) -> Iterator[Case]:
         yield replace(case, ways=case.ways - {way})
     if case.initial is not None:
         yield replace(case, initial=None)
-    for rounds in _parts(len(case.losses)):
+    for rounds in parts(len(case.losses)):
         yield replace(case, losses=np.delete(case.losses, rounds, axis=0))
-    for experts in _parts(case.setting.experts):
+    for experts in parts(case.setting.experts):
         narrower = _without(case, experts)
         if narrower is not None:
             yield narrower
@@ -88,16 +112,7 @@ def shrink(case: Case, bad_round: int | None, fails: Callable[[Case], bool]) -> 
         head = replace(case, losses=case.losses[:bad_round])
         if fails(head):
             case = head
-    candidates = _smaller(case)
-    spent = 0
-    for _ in range(_MOST_RUNS):
-        candidate = next(candidates, None)
-        if candidate is None or spent > _MOST_ROUNDS:
-            break
-        spent += _cost(candidate)
-        if fails(candidate):
-            case = candidate
-            candidates = _smaller(case)
+    case = greedily(case, _smaller, fails, _cost, _MOST_ROUNDS)
 
     why = f"Shrunk from: {case.why}"
     if case.ways:

@@ -1,0 +1,192 @@
+"""`check_argmin`: search for an input on which a closed form is not the minimiser of a CVXPY problem."""
+
+import inspect
+import pickle
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bestexpert.core import InputError
+from bestexpert.core.arrays import real_array
+from bestexpert.core.progress import Progress, on_a_terminal, silent
+from bestexpert.core.setting import real_number, whole_number
+
+from ..judges import Lost, spread
+from .comparing import ClosedForm, Comparison, Inputs, compare
+from .draws import DEFAULT_DRAWS, Draw, draw
+from .outcome import ArgminCheckError, CheckedArgmin, failure
+from .problems import Build, Domains, Problems
+from .shrinking import shrink
+
+# It is no pass if more than this part of the inputs is skipped, or if less than this part passes.
+_MOST_SKIPPED = 0.3
+_LEAST_PASSED = 0.5
+_DRAWS_A_TASK = 20  # how many go to another process at a time
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The closed form against the oracle."""
+
+    closed_form: ClosedForm
+    tolerance: float
+
+    def __call__(self, drawn: Draw) -> Comparison:
+        return compare(self.closed_form, drawn.sized, drawn.inputs, self.tolerance)
+
+
+@dataclass(frozen=True)
+class _Tried:
+    K: int
+    kind: str
+    comparison: Comparison
+
+
+def _tried(trial: _Trial, drawn: Callable[[int], Draw], n: int) -> _Tried:
+    each = drawn(n)
+    return _Tried(each.sized.K, each.kind, trial(each))
+
+
+def _all_tried(trial: _Trial, drawn: Callable[[int], Draw], count: int, jobs: int) -> Iterator[_Tried]:
+    work = partial(_tried, trial, drawn)
+    try:
+        if jobs > 1:
+            pickle.dumps(work)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"jobs: other processes must be able to import the closed form and the problem: {error}"
+        ) from error
+    try:
+        yield from spread(work, range(count), _DRAWS_A_TASK, jobs, None, silent)
+    except Lost as error:
+        raise InputError(f"jobs: {error}") from error
+
+
+def _recorded(problems: Problems, rounds: Sequence[Inputs], n: int) -> Draw:
+    """Round n of a recorded run, with the problem of its size."""
+    shapes = {name: value.shape for name, value in rounds[n].items()}
+    sized = problems.holding(shapes)
+    if sized is None:
+        first = problems.first()
+        wanted = {name: parameter.shape for name, parameter in first.parameters.items()}
+        raise InputError(
+            f"inputs, round {n + 1}: no K gives parameters of the shapes {shapes}; K = {first.K} gives {wanted}"
+        )
+    return Draw(sized, rounds[n], "recorded")
+
+
+def _checked_rounds(inputs: Iterable[Mapping[str, ArrayLike]]) -> list[Inputs]:
+    rounds = []
+    for number, given in enumerate(inputs, 1):
+        if not isinstance(given, Mapping):
+            raise InputError(f"inputs, round {number}: {given!r} is not a mapping from the parameters' names to values")
+        values = {}
+        for name in sorted(given):
+            place = f"inputs, round {number}, {name}"
+            values[name] = real_array(given[name], place).astype(np.float64)
+            if not np.isfinite(values[name]).all():
+                raise InputError(f"{place}: it holds NaN or infinity")
+        rounds.append(values)
+    if not rounds:
+        raise InputError("inputs is empty, so there is nothing to check")
+    return rounds
+
+
+def _check_signature(closed_form: ClosedForm, names: Iterable[str]) -> None:
+    """A closed form that cannot be called is a mistake in the call, and not a finding."""
+    if not callable(closed_form):
+        raise InputError(f"closed_form must be a function, not {type(closed_form).__name__}")
+    try:
+        inspect.signature(closed_form).bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise InputError(
+            f"closed_form must take the problem's parameters by name ({', '.join(names)}): {error}"
+        ) from error
+    except ValueError:  # a compiled function may have no signature
+        pass
+
+
+def _name(closed_form: ClosedForm) -> str:
+    """A name for messages and for a file."""
+    name = getattr(getattr(closed_form, "func", closed_form), "__name__", "")
+    return name if re.fullmatch(r"[\w.-]+", name) else "closed_form"
+
+
+def check_argmin(
+    closed_form: ClosedForm,
+    problem: Build,
+    domains: Domains | None = None,
+    inputs: Iterable[Mapping[str, ArrayLike]] | None = None,
+    *,
+    tolerance: float = 0.0,
+    sizes: Iterable[int] | None = None,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    jobs: int = 1,
+    save_to: str | PathLike[str] = "bestexpert-failures",
+    progress: Progress | None = None,
+) -> CheckedArgmin:
+    """Check that `closed_form(**parameters)` is the minimiser of `problem(K)`. Return what was covered, or raise.
+
+    `problem(K)` gives a `cvxpy.Problem` with one variable and named parameters. `domains` says, by a parameter's name,
+    which values it may take: `(low, high)`, `"simplex"`, and others that docs/argmin.md lists. It may also be a
+    function of K that gives such a mapping. `inputs` are recorded parameters, one mapping a round, to check in place
+    of a search. `tolerance` is a relative error to allow on top of rounding. `sizes` are the values of K to try.
+
+    A failure raises `ArgminCheckError` with a small input that shows it, and so do too many undecided inputs.
+    """
+    if not 0 <= real_number(tolerance, "tolerance") < 1:
+        raise InputError(f"tolerance must be in [0, 1), not {tolerance!r}")
+    problems = Problems(problem, domains)
+    drawn: Callable[[int], Draw]
+    if inputs is None:
+        count = whole_number(draws, "draws")
+        chosen = None if sizes is None else [whole_number(K, "each of sizes") for K in sizes]
+        if chosen == []:
+            raise InputError("sizes is empty, so there is nothing to check")
+        drawn = partial(draw, problems, chosen, whole_number(seed, "seed", least=0))
+    else:
+        rounds = _checked_rounds(inputs)
+        count = len(rounds)
+        drawn = partial(_recorded, problems, rounds)
+    _check_signature(closed_form, list(drawn(0).inputs))
+
+    trial = _Trial(closed_form, tolerance)
+    covered = CheckedArgmin()
+    with on_a_terminal(progress) as report:
+        for n, tried in enumerate(_all_tried(trial, drawn, count, whole_number(jobs, "jobs"))):
+            if tried.comparison.verdict == "fail":
+                # Without domains, a smaller input might be one that the recorded run could never have.
+                may_shrink = inputs is None or domains is not None
+                where = f"draw {n + 1} ({tried.kind})" if inputs is None else f"round {n + 1}"
+                raise _failure(trial, problems if may_shrink else None, drawn(n), tried, where, Path(save_to))
+            covered.add(tried.K, tried.kind, tried.comparison)
+            report("inputs", n + 1, count)
+    if covered.skipped > _MOST_SKIPPED * count or covered.passed < _LEAST_PASSED * count:
+        raise ArgminCheckError(
+            f"Inconclusive: no input failed, but of {count:,}, {covered.undecided}. Narrow the domains, or give "
+            "domains or sizes that keep the problem feasible."
+        )
+    return covered
+
+
+def _failure(
+    trial: _Trial, problems: Problems | None, failing: Draw, tried: _Tried, where: str, save_to: Path
+) -> ArgminCheckError:
+    """The error for a failing input. With `problems`, the input is first shrunk to one with the same fault."""
+    found = {failing: tried.comparison}
+
+    def fails_alike(candidate: Draw) -> bool:
+        found[candidate] = trial(candidate)
+        return found[candidate].fault == tried.comparison.fault
+
+    small = failing if problems is None else shrink(problems, failing, fails_alike)
+    if small is not failing:
+        where = f"this input, shrunk from {where}"
+    return failure(_name(trial.closed_form), where, small.inputs, found[small], save_to)
