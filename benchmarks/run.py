@@ -11,6 +11,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import argmins
 import footprint
 import judges
 import judging
@@ -50,6 +51,8 @@ TABLES = {
     "startup": ("performance.md", footprint.startup),
     "large-files": ("performance.md", footprint.large_files),
     "many-series": ("performance.md", footprint.many_series),
+    "refined": ("argmin.md", argmins.accuracy),
+    "check-argmin": ("argmin.md", argmins.checking),
     "trusted": ("verification.md", trusted.table),
     "oracle": ("verification.md", judges.oracle),
     "sweep": ("verification.md", judges.sweep),

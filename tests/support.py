@@ -88,3 +88,21 @@ def right_run(seed):
     eta = rng.choice([between(1e-9, 1e6), between(0.01, 30)])
     losses = losses_for(algorithm, T, K, int(rng.integers(1, 4)), seed)
     return losses * rng.choice([1, 1, 1e-3]), algorithm, keywords(algorithm, K, horizon, S, eta)
+
+
+def posed_argmin(argmin, seed):
+    """One of `exact_argmins.ARGMINS` at a random size, with values in its parameters; and those values."""
+    rng = np.random.default_rng(seed)
+    K = int(rng.integers(1, 7 if argmin.matrix else 31))
+    problem, parameters = argmin.problem(K), argmin.draw(rng, K)
+    for name, value in parameters.items():
+        problem.param_dict[name].value = value
+    return problem, parameters
+
+
+def argmin_error(argmin, parameters, answer):
+    """Relative in each entry where all are positive, and otherwise to the largest entry or parameter."""
+    exact = argmin.exact(**parameters)
+    if argmin.relative:
+        return np.max(np.abs(answer - exact) / np.maximum(exact, 1e-250))
+    return np.abs(answer - exact).max() / max(np.abs(value).max() for value in [exact, 1e-300, *parameters.values()])

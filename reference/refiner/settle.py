@@ -38,6 +38,7 @@ class Refined:
     # the minimiser is not unique.
     sensitivity: Array
     positive: Array  # whether an atom's domain keeps the entry positive
+    scale: float  # of the variable and of the atoms' arguments
     objective_size: float  # of the terms that the objective adds up
 
 
@@ -126,6 +127,7 @@ def _described(point: Point, shape: tuple[int, ...]) -> Refined:
         residual=point.error,
         sensitivity=np.abs(changes).max(axis=0)[answer].reshape(shape, order="F"),
         positive=domain.positive[answer].reshape(shape, order="F"),
+        scale=float(point.scale),
         objective_size=float(point.gradient_size @ point.z_size),
     )
 

@@ -165,9 +165,10 @@ def _judged(sized: Sized, inputs: Inputs, refined: "Refined", written: Written, 
     answer = written.values
     scale = _scale(sized, inputs, expected)
     allowance = _Allowance.of(refined, written.precision, scale, tolerance)
-    unique = bool(refined.sensitivity.max() < _FLAT * scale)
+    pinned = refined.sensitivity < _FLAT * refined.scale
+    unique = bool(pinned.all())
     errors = np.abs(answer - expected)
-    allowed = allowance.rounding + np.where(refined.sensitivity < _FLAT * scale, allowance.conditioning, 0)
+    allowed = allowance.rounding + np.where(pinned, allowance.conditioning, 0)
     relative = errors / np.maximum(allowance.size, written.precision.underflow)
     if (errors <= allowed).all():
         largest = np.abs(expected).max()
@@ -190,7 +191,7 @@ def _judged(sized: Sized, inputs: Inputs, refined: "Refined", written: Written, 
         return Comparison("fail", expected, answer, "not optimal", reason)
     if excess < -noise:  # the closed form has beaten the oracle, so the oracle's answer is no evidence
         return Comparison("skipped")
-    far_but_as_good = not refined.positive[worst] and errors[worst] > _FAR * scale and written.precision.exact
+    far_but_as_good = not refined.positive[worst] and errors[worst] > _FAR * refined.scale and written.precision.exact
     if not unique or far_but_as_good:
         return Comparison("pass", expected, answer, unique=False)
     reason = f"{difference} That is too little to show in the objective, but the minimiser is unique."
