@@ -15,3 +15,7 @@ class OracleError(RuntimeError):
 
 class HorizonWarning(UserWarning):
     """A learner has gone past its horizon, where its regret bound no longer applies."""
+
+
+class ProgramFault(Exception):
+    """A program under test crashed, hung or printed no answer. The message says so in whole sentences."""

@@ -1,5 +1,7 @@
 """Shared by the tests: building any learner, and losses that drive it to the floor."""
 
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,14 @@ ADAPTIVE = [name for name in ALGORITHMS if ALGORITHMS[name].adaptive]
 ALL = [name for name in ALGORITHMS if name not in ADAPTIVE]  # the paper's
 VECTOR = [name for name in ALL if not ALGORITHMS[name].matrix]
 MATRIX = [name for name in ALL if ALGORITHMS[name].matrix]
+
+
+def needs(program):
+    """Skip a test if this program is not installed. With CI set, the test fails instead."""
+    import pytest  # the benchmarks use this file too, without pytest
+
+    if not shutil.which(program) and not os.environ.get("CI"):
+        pytest.skip(f"{program} is not installed")
 
 
 def keywords(algorithm, K, horizon=60, segments=3, eta=2.0, alpha=None):

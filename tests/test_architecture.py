@@ -25,6 +25,7 @@ ROOMS = [
     "identification",
     "conformance",
     "argmins",
+    "programs",
 ]
 
 

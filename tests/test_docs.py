@@ -6,11 +6,13 @@ import pkgutil
 import re
 import runpy
 import shlex
+import subprocess
+from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, needs
 
 PACKAGES = ["core", "fast", "reference", "verification", "forecasts", "report"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,10 +30,17 @@ def run_examples(text, cli):
             test = doctest.DocTestParser().get_doctest(code, names, "example", None, 0)
             doctest.DebugRunner(verbose=False).run(test, clear_globs=False)
             names.update(test.globs)
-        elif language != "math":
+        elif language == "sh":
             for line in (line for line in code.splitlines() if not line.startswith("make ")):
                 program, *args = shlex.split(line, comments=True)
-                assert program == "bestexpert" and cli(*args)[0] == line.endswith("# exit status 1"), line
+                if "examples/" in line and not Path("examples").exists():
+                    needs("cc")
+                    needs("node")
+                    Path("examples").symlink_to(ROOT / "examples")
+                status = cli(*args)[0] if program == "bestexpert" else subprocess.run([program, *args]).returncode
+                assert status == line.endswith("# exit status 1"), line
+        else:
+            assert language in ("math", "text", "yaml"), f"a block of {language or 'no language'} is not run"
 
 
 @pages

@@ -11,7 +11,7 @@ from importlib import import_module
 from bestexpert.core import InputError, OracleError
 
 from .console import BAD_INPUT, INCONCLUSIVE, tell
-from .parser import parser
+from .parser import parse
 
 __all__ = ["main"]
 
@@ -22,8 +22,9 @@ _PIPE_CLOSED = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    args = parser().parse_args(argv)
-    args.typed = shlex.join(["bestexpert", *(sys.argv[1:] if argv is None else argv)])
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = parse(words)
+    args.typed = shlex.join(["bestexpert", *words])
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")

@@ -1,6 +1,6 @@
 """The commands and their flags."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from importlib.metadata import version
 
 from bestexpert.core import ALGORITHMS
@@ -98,6 +98,56 @@ def _losses(command: ArgumentParser, optional: bool = False) -> None:
     command.add_argument("--initial", metavar="FILE", help="one row of first weights (default: uniform)")
 
 
+def _sizes(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a whole number, or several with commas between") from None
+
+
+def _checking(check: ArgumentParser) -> None:
+    """Add the flags of `check`. Those that are not given stay None, and the library's defaults apply."""
+    check.usage = (
+        "%(prog)s (--algorithm NAME | --argmin FILE.py:FUNCTION) [flags] (MODULE:NAME | -- PROGRAM [ARGS ...])"
+    )
+    check.add_argument(
+        "code", metavar="MODULE:NAME", nargs="?", help="a Python class or function, in place of a program"
+    )
+    add = check.add_mutually_exclusive_group(required=True).add_argument
+    add(
+        "--algorithm", choices=list(ALGORITHMS), metavar="NAME", help=f"check a learner: one of {', '.join(ALGORITHMS)}"
+    )
+    add("--argmin", metavar="FILE.py:FUNCTION", help="check a closed form against the CVXPY problem that this builds")
+    add = check.add_argument
+    add("--draws", type=int, metavar="N", help="random inputs (default: 160 for a learner, 300 for a closed form)")
+    add("--seed", type=int, metavar="N", help="which ones (default: 0)")
+    add("--jobs", type=int, metavar="N", help="processes that share the draws")
+    add("--timeout", type=float, metavar="SECONDS", help="for each run of the program (default: 20)")
+    add("--precision", help="as for audit (default: inferred from the digits)")
+    add("--save-to", metavar="DIR", help="the folder for a failure (default: bestexpert-failures)")
+    add("--json", action="store_true", help="print the result as JSON")
+    add = check.add_argument_group("for a learner").add_argument
+    add("--skip", type=lambda text: text.split(","), action="extend", metavar="A[,B]", help="checks to leave out")
+    add("--oracle-rounds", type=_rounds, metavar="N", help="rounds of each named case that a solver checks too")
+    add = check.add_argument_group("for a closed form").add_argument
+    add("--domains", "--domain", action="append", metavar="NAME=DOMAIN", help="such as v=-1e3,1e3, k=1..5 or y=simplex")
+    add("--inputs", metavar="FILE.json", help="recorded parameters to check in place of a search")
+    add("--sizes", type=_sizes, metavar="K[,K]", help="the sizes to try")
+    add("--tolerance", type=float, help="a relative error to allow beside rounding")
+
+
+def parse(words: list[str]) -> Namespace:
+    """The command and its flags. For `check`, all that follows the first "--" is the `program`, just as it is given."""
+    program = []
+    if words[:1] == ["check"] and "--" in words:
+        place = words.index("--")
+        program = words[place + 1 :]
+        words = words[:place]
+    args = parser().parse_args(words)
+    args.program = program
+    return args
+
+
 def parser() -> ArgumentParser:
     root = ArgumentParser(
         prog="bestexpert",
@@ -137,6 +187,8 @@ def parser() -> ArgumentParser:
     _shared(audit, report=True)
     _program(audit)
     _judges(audit)
+
+    _checking(command("check", "search for an input that breaks a program in any language"))
 
     vectors = command("vectors", "write conformance cases for programs in any language")
     vectors.add_argument("--out", metavar="DIR", required=True, help="the folder to write them in")

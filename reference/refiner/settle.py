@@ -3,10 +3,12 @@
 import math
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse.linalg import ArpackError
 
 from bestexpert.core import InputError, OracleError
 from bestexpert.core.arrays import Array
@@ -44,8 +46,9 @@ class Refined:
 
 def _solve_as_written(problem: cp.Problem, variable: cp.Variable, deadline: float) -> bool:
     """Leave Clarabel's answer in the variable. If it has none, leave ones or the identity, and return False."""
-    if answers(problem, {"solver": cp.CLARABEL, "ignore_dpp": True}, deadline):
-        return True
+    with suppress(ArpackError, cp.DCPError):  # CVXPY may fail to confirm that a parameter's value is semidefinite
+        if answers(problem, {"solver": cp.CLARABEL, "ignore_dpp": True}, deadline):
+            return True
     square = variable.ndim == 2 and variable.shape[0] == variable.shape[1]
     variable.save_value(np.eye(variable.shape[0]) if square else np.ones(variable.shape))
     return False

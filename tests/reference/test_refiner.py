@@ -92,6 +92,14 @@ def test_a_problem_that_is_not_dpp_and_a_weight_below_any_float():
     assert_allclose(solve(problem), [1, np.exp(-200), 0], rtol=1e-13)
 
 
+def test_a_semidefinite_parameter_whose_value_cvxpy_cannot_confirm():
+    U = np.linalg.qr(np.random.default_rng(0).normal(size=(33, 33))).Q
+    Q, x = cp.Parameter((33, 33), PSD=True), cp.Variable(33)
+    Q.save_value((U * np.append(np.zeros(16), np.geomspace(1e-9, 1e5, 17))) @ U.T)
+    found = solve(cp.Problem(cp.Minimize(cp.quad_form(x, Q) + cp.sum_squares(x - 1))))
+    assert_allclose(found, np.linalg.solve(Q.value + np.eye(33), np.ones(33)), atol=1e-9)
+
+
 def test_the_sensitivity_tells_whether_the_minimiser_is_unique():
     x = cp.Variable(3, nonneg=True)
     unique, tied = (refine(cp.Problem(cp.Minimize(cost @ x), [cp.sum(x) == 1])) for cost in ([1, 2, 3], [1, 1, 3]))

@@ -24,9 +24,11 @@ from .outcome import ArgminCheckError, CheckedArgmin, failure
 from .problems import Build, Domains, Problems
 from .shrinking import shrink
 
-# It is no pass if more than this part of the inputs is skipped, or if less than this part passes.
+# It is no pass if more than this part of the inputs is skipped, or if less than this part passes. In float32 up
+# to half are too coarse, since the search makes many answers that are tiny beside the problem's other numbers.
 _MOST_SKIPPED = 0.3
-_LEAST_PASSED = 0.5
+_LEAST_PASSED = 0.3
+_FIRST_DRAWS = 12
 _DRAWS_A_TASK = 20  # how many go to another process at a time
 
 
@@ -98,6 +100,31 @@ def _checked_rounds(inputs: Iterable[Mapping[str, ArrayLike]]) -> list[Inputs]:
     return rounds
 
 
+def _source(
+    problems: Problems,
+    sizes: Iterable[int] | None,
+    inputs: Iterable[Mapping[str, ArrayLike]] | None,
+    draws: int,
+    seed: int,
+) -> tuple[Callable[[int], Draw], int]:
+    """The function that gives input n, and the number of inputs."""
+    if inputs is not None:
+        rounds = _checked_rounds(inputs)
+        return partial(_recorded, problems, rounds), len(rounds)
+    chosen = None if sizes is None else [whole_number(K, "each of sizes") for K in sizes]
+    if chosen == []:
+        raise InputError("sizes is empty, so there is nothing to check")
+    return partial(draw, problems, chosen, whole_number(seed, "seed", least=0)), whole_number(draws, "draws")
+
+
+def first_draws(
+    problems: Problems, sizes: Iterable[int] | None, inputs: Iterable[Mapping[str, ArrayLike]] | None
+) -> list[Inputs]:
+    """A few inputs, on which a program can show how many digits it prints."""
+    drawn, count = _source(problems, sizes, inputs, _FIRST_DRAWS, seed=0)
+    return [drawn(n).inputs for n in range(min(count, _FIRST_DRAWS))]
+
+
 def _check_signature(closed_form: ClosedForm, names: Iterable[str]) -> None:
     """A closed form that cannot be called is a mistake in the call, and not a finding."""
     if not callable(closed_form):
@@ -134,27 +161,24 @@ def check_argmin(
 ) -> CheckedArgmin:
     """Check that `closed_form(**parameters)` is the minimiser of `problem(K)`. Return what was covered, or raise.
 
-    `problem(K)` gives a `cvxpy.Problem` with one variable and named parameters. `domains` says, by a parameter's name,
-    which values it may take: `(low, high)`, `"simplex"`, and others that docs/argmin.md lists. It may also be a
-    function of K that gives such a mapping. `inputs` are recorded parameters, one mapping a round, to check in place
-    of a search. `tolerance` is a relative error to allow on top of rounding. `sizes` are the values of K to try.
+    `problem(K)` gives a `cvxpy.Problem` with one variable and named parameters.
 
-    A failure raises `ArgminCheckError` with a small input that shows it, and so do too many undecided inputs.
+    `domains` says, by a parameter's name, which values it may take: `(low, high)`, a `range`, a number, "simplex",
+    "open simplex", "nonnegative", "positive", "symmetric", "psd", "positive definite", "spectraplex" or "open
+    spectraplex". It may also be a function of K that gives such a mapping. `sizes` are the values of K to try.
+    `inputs` are recorded parameters, one mapping a round, to check in place of a search.
+
+    `tolerance` is an error to allow on top of rounding. It is relative to the entry where the objective keeps that
+    positive, and otherwise to the largest number in the answer, the parameters or the constraints.
+
+    A pass gives a `CheckedArgmin`, with counts such as `passed` and `skipped`. A failure raises `ArgminCheckError`,
+    with small `inputs` that show it, the closed form's `answer` and the `expected` one. Too many undecided inputs
+    raise it too.
     """
     if not 0 <= real_number(tolerance, "tolerance") < 1:
         raise InputError(f"tolerance must be in [0, 1), not {tolerance!r}")
     problems = Problems(problem, domains)
-    drawn: Callable[[int], Draw]
-    if inputs is None:
-        count = whole_number(draws, "draws")
-        chosen = None if sizes is None else [whole_number(K, "each of sizes") for K in sizes]
-        if chosen == []:
-            raise InputError("sizes is empty, so there is nothing to check")
-        drawn = partial(draw, problems, chosen, whole_number(seed, "seed", least=0))
-    else:
-        rounds = _checked_rounds(inputs)
-        count = len(rounds)
-        drawn = partial(_recorded, problems, rounds)
+    drawn, count = _source(problems, sizes, inputs, draws, seed)
     _check_signature(closed_form, list(drawn(0).inputs))
 
     trial = _Trial(closed_form, tolerance)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bestexpert.core import InputError, OracleError
 from bestexpert.core.arrays import Array, real_array
+from bestexpert.core.errors import ProgramFault
 
 from ..certificate import told_apart
 from ..rounding import DOUBLE, SINGLE, Precision
@@ -78,6 +79,8 @@ def _call(closed_form: ClosedForm, inputs: Inputs, shape: tuple[int, ...]) -> Wr
     arguments = as_arguments(inputs)
     try:
         result = closed_form(**arguments)
+    except ProgramFault as error:
+        raise _Broke("gives no answer", str(error)) from error
     except Exception as error:
         raise _Broke("raises", f"The closed form raised {type(error).__name__}: {error}") from error
     for name, value in arguments.items():

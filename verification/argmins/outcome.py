@@ -1,5 +1,6 @@
 """What `check_argmin` gives back: a pass with what it covered, or an error with the input that fails."""
 
+import zlib
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -48,8 +49,8 @@ class CheckedArgmin:
     @property
     def undecided(self) -> str:
         return (
-            f"{self.skipped} were skipped as infeasible, unbounded or unsettled, and {self.coarse} were too "
-            "ill-conditioned for the closed form's precision"
+            f"{self.skipped} were skipped as infeasible, unbounded or unsettled, and {self.coarse} could not be "
+            "decided at the closed form's precision and the stated tolerance"
         )
 
     def __str__(self) -> str:
@@ -111,7 +112,9 @@ def failure(name: str, where: str, inputs: Inputs, comparison: Comparison, save_
         "inputs": [{key: value.tolist() for key, value in inputs.items()}],
         "expected": [comparison.expected.tolist()],
     }
-    path = save(save_to, f"argmin-{name}.json", content)
+    # Closed forms may share a name, as lambdas do, so the file's name also depends on the input.
+    digest = zlib.crc32(repr(content["inputs"]).encode()).to_bytes(4).hex()
+    path = save(save_to, f"argmin-{name}-{digest}.json", content)
     lines = [f"{name} is not the minimiser. It fails on {where}:", ""]
     lines += [f"    {key} = {_python(value)}" for key, value in inputs.items()]
     lines.append("")

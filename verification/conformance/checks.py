@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Protocol
 
-from bestexpert.core import InputError
+import numpy as np
+
+from bestexpert.core import InputError, Setting
 from bestexpert.core.algorithms import algorithm_named
+from bestexpert.core.errors import ProgramFault
 from bestexpert.core.progress import Progress, on_a_terminal, silent
 from bestexpert.core.setting import whole_number
 
 from ..diagnosis import UNKNOWN, diagnose
-from ..judges import Factory, Judges, Lost, Verification, judge_run, record, spread
+from ..judges import Factory, Judges, Lost, Recording, Verification, judge_run, record, spread
 from ..rounding import Precision, parse
 from . import vectors
 from .cases import Case, cases
@@ -43,21 +47,43 @@ class LearnerCheckError(AssertionError):
         self.problems = problems
         self.bugs = bugs
         self.path = path
+        self.case: Case | None = None  # the shrunk input
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (str(self), self.problems, self.bugs, self.path)
+
+
+class Tested(Protocol):
+    """What is being checked: a Python learner, or a program."""
+
+    def record(self, case: Case) -> Recording:
+        """A new run on the case. Whatever this raises fails the case."""
+
+    def ways(self, setting: Setting) -> set[str]:
+        """The ways of calling that it offers."""
+
+
+@dataclass(frozen=True)
+class _PythonLearner:
+    factory: Factory
+
+    def record(self, case: Case) -> Recording:
+        return drive(self.factory, case) if case.drawn else record(self.factory, case.setting, case.losses)
+
+    def ways(self, setting: Setting) -> set[str]:
+        return offered(self.factory, setting)
 
 
 @dataclass(frozen=True)
 class _Trial:
     """Runs a new learner on a case, and judges it."""
 
-    factory: Factory
+    tested: Tested
     precision: Precision | None
 
     def __call__(self, case: Case, oracle_rounds: int | str = 0) -> Verification | Exception:
         try:
-            run = drive(self.factory, case) if case.drawn else record(self.factory, case.setting, case.losses)
+            run = self.tested.record(case)
             return judge_run(run, case.setting, case.losses, case.initial, self.precision, Judges(oracle_rounds))
         except Exception as error:  # whatever the learner raises is its answer to this check
             return error
@@ -80,6 +106,8 @@ class _Problem:
 
     @property
     def reason(self) -> str:
+        if isinstance(self.outcome, ProgramFault):
+            return str(self.outcome)
         return f"raised {self.outcome!r}" if isinstance(self.outcome, Exception) else self.outcome.summary
 
 
@@ -118,21 +146,27 @@ def _error(trial: _Trial, problems: Sequence[_Problem], save_to: Path) -> Learne
     """The error that lists these problems. The first that is a failure is shrunk and saved."""
     algorithm = problems[0].case.setting.algorithm
     reasons = {problem.case.name: problem.reason for problem in problems}
-    lines = [f"{len(reasons)} checks of {algorithm} did not pass:"]
+    checks = "1 check" if len(reasons) == 1 else f"{len(reasons)} checks"
+    lines = [f"{checks} of {algorithm} did not pass:"]
     lines += [f"  {name}: {reason}" for name, reason in reasons.items()]
     failures = [problem for problem in problems if _failed(problem.outcome)]
     if not failures:
         return LearnerCheckError("\n".join(lines), reasons, [], None)
 
     bugs, diagnosis = _diagnosis(problems)
-    lines.append(diagnosis)
+    if any(isinstance(problem.outcome, Verification) for problem in failures):  # a crash leaves no trace to explain
+        lines.append(diagnosis)
     first = failures[0]
     small = shrink(first.case, getattr(first.outcome, "first_bad_round", None), trial.fails)
-    path = vectors.save(save_to, f"{algorithm}-{first.case.name}.json", vectors.document(algorithm, [small]))
+    # A saved case has one row of weights a loss, so one more round shows the last update.
+    padded = replace(small, losses=np.concatenate([small.losses, 0 * small.losses[:1]]))
+    path = vectors.save(save_to, f"{algorithm}-{first.case.name}.json", vectors.document(algorithm, [padded]))
     given = "".join(f", {name}={value!r}" for name, value in small.setting.keywords.items())
-    lines.append(f"It also fails on {len(small.losses)} rounds of {small.setting.experts} experts{given}: {path}")
+    lines.append(f"It also fails on {len(padded.losses)} rounds of {small.setting.experts} experts{given}: {path}")
     lines += [f"  when {WAYS[way]}" for way in small.all_ways]
-    return LearnerCheckError("\n".join(lines), reasons, bugs, path)
+    error = LearnerCheckError("\n".join(lines), reasons, bugs, path)
+    error.case = padded if trial.fails(padded) else small
+    return error
 
 
 def _skipped(skip: Collection[str], names: list[str]) -> set[str]:
@@ -209,6 +243,34 @@ def check_learner(
     processes. Anything but a pass of every check, an inconclusive one too, raises `LearnerCheckError`. On a terminal
     the search shows a bar, unless `progress(stage, done, total)` is given to take its place.
     """
+    return check_tested(
+        _PythonLearner(factory),
+        algorithm,
+        None if precision is None else parse(precision),
+        oracle_rounds=oracle_rounds,
+        skip=skip,
+        seed=seed,
+        draws=draws,
+        jobs=jobs,
+        save_to=save_to,
+        progress=progress,
+    )
+
+
+def check_tested(
+    tested: Tested,
+    algorithm: str,
+    precision: Precision | None,
+    *,
+    oracle_rounds: int | str = 0,
+    skip: Collection[str] = (),
+    seed: int = 0,
+    draws: int = DEFAULT_DRAWS,
+    jobs: int = 1,
+    save_to: str | PathLike[str] = "bestexpert-failures",
+    progress: Progress | None = None,
+) -> Checked:
+    """`check_learner` for anything that can be run on a case. With no `precision`, it is inferred from each run."""
     traits = algorithm_named(algorithm)
     seed = whole_number(seed, "seed", least=0)
     draws = whole_number(draws, "draws", least=0)
@@ -216,7 +278,7 @@ def check_learner(
     skipped = _skipped(skip, [case.name for case in every])
     if SEARCH in skipped:
         draws = 0
-    trial = _Trial(factory, None if precision is None else parse(precision))
+    trial = _Trial(tested, precision)
     Judges(oracle_rounds, jobs=jobs).budget(every[0].setting, 1)  # refuses bad values before any learner is blamed
 
     named = [case for case in every if case.name not in skipped]
@@ -226,7 +288,7 @@ def check_learner(
     if trial.precision is None and shown.exact:
         trial = replace(trial, precision=parse("float64"))
     limits = Limits.of(traits.matrix, trial.precision is not None and trial.precision.exact, skipped)
-    ways = offered(factory, every[0].setting) - skipped
+    ways = tested.ways(every[0].setting) - skipped
     passed = Checked(case.name for case in named)
     passed.coverage = Coverage(str(trial.precision or shown))
     drawn = partial(draw, algorithm, seed, limits=limits, offered=ways)

@@ -65,6 +65,8 @@ class Coverage:
             "calls": ", ".join(way for way in WAYS if way in self.ways),
             "not covered": ", ".join(way for way in WAYS if way not in self.ways) or "none of the ways of calling",
         }
+        if not self.ways:  # nothing was varied in how it is called, as for a program
+            del lines["calls"], lines["not covered"]
         if "rate" in self.ranges:
             lines["rate rule"] = f"the rate halved up to {self.halvings} times within a run"
         return "\n".join(f"{name:12}{text}" for name, text in lines.items())

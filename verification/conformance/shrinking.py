@@ -118,6 +118,4 @@ def shrink(case: Case, bad_round: int | None, fails: Callable[[Case], bool]) -> 
     if case.ways:
         needs = " and ".join(WAYS[way] for way in sorted(case.ways))
         why += f" It fails when {needs}."
-    # A saved case has one row of weights a loss, so one more round shows the last update.
-    losses = np.concatenate([case.losses, 0 * case.losses[:1]])
-    return replace(case, why=why, losses=losses)
+    return replace(case, why=why)

@@ -58,6 +58,12 @@ def _work(case: Case) -> int:
     return work
 
 
+def expected_weights(case: Case) -> Array:
+    """The true weights, with one row a loss."""
+    weights, _ = exact_weights(case.setting, case.losses, case.initial, _work(case) <= _MOST_EXACT_WORK)
+    return weights[:-1]
+
+
 def _entry(case: Case, oracle_rounds: int) -> dict[str, Any]:
     """One case of a file, with the expected weights. The judges confirm them first."""
     setting = case.setting

@@ -71,6 +71,28 @@ def _on_cluster(
             client.close(timeout=CONNECT_SECONDS)
 
 
+def _in_processes(work: Callable[[Item], Answer], items: Sequence[Item], size: int, jobs: int) -> Iterator[Answer]:
+    """If the caller stops early, as on a failure or on Ctrl-C, the processes are ended at once."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    ours = set()
+    try:
+        answers = pool.map(work, items, chunksize=size)
+        ours = set(multiprocessing.active_children()) - others
+        yield from answers
+    except BrokenExecutor as error:
+        raise Lost('a worker process died (a script needs the `if __name__ == "__main__":` guard)') from error
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for process in ours:
+            process.terminate()
+        for process in ours:
+            process.join()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def spread(
     work: Callable[[Item], Answer],
     items: Sequence[Item],
@@ -83,12 +105,6 @@ def spread(
     if scheduler is not None:
         yield from _on_cluster(work, [items[i : i + size] for i in range(0, len(items), size)], scheduler, progress)
     elif jobs > 1:
-        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-        try:
-            yield from pool.map(work, items, chunksize=size)
-        except BrokenExecutor as error:
-            raise Lost('a worker process died (a script needs the `if __name__ == "__main__":` guard)') from error
-        finally:
-            pool.shutdown(cancel_futures=True)
+        yield from _in_processes(work, items, size, jobs)
     else:
         yield from map(work, items)

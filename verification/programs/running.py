@@ -1,0 +1,149 @@
+"""Running someone's program once, within limits, and leaving no process behind."""
+
+import os
+import selectors
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+from bestexpert.core import InputError
+from bestexpert.core.errors import ProgramFault
+
+DEFAULT_SECONDS = 20.0
+_ERRORS_KEPT = 600  # bytes from the end of standard error
+_POLL_SECONDS = 0.05
+# After one run has hung, later ones get only so many times the longest run that ended. Shrinking takes many runs.
+_PATIENCE = 10
+_LEAST_SECONDS = 1.0
+
+
+def _kill_group(process: "subprocess.Popen[bytes]") -> None:
+    """The program leads its own group of processes, so this also ends whatever it started."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextmanager
+def _dying_with_us(process: "subprocess.Popen[bytes]") -> Iterator[None]:
+    """End the program when the block ends, on Ctrl-C too, and before a signal ends this process."""
+
+    def end_both(number: int, frame: FrameType | None) -> None:
+        _kill_group(process)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    fatal = []
+    if threading.current_thread() is threading.main_thread():
+        ending = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+        fatal = [number for number in ending if signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in fatal:
+            signal.signal(number, end_both)
+        yield
+    finally:
+        _kill_group(process)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+class _Ending:
+    """What one run has written so far, and why it was stopped, if it was."""
+
+    def __init__(self) -> None:
+        self.output = bytearray()
+        self.errors = b""
+        self.hung = False
+        self.overflowed = False
+
+    def read(self, process: "subprocess.Popen[bytes]", seconds: float, most_bytes: int) -> None:
+        """Read both streams until the program has ended, or has passed a limit."""
+        assert process.stdout is not None and process.stderr is not None
+        deadline = time.monotonic() + seconds
+        with selectors.DefaultSelector() as streams:
+            streams.register(process.stdout, selectors.EVENT_READ)
+            streams.register(process.stderr, selectors.EVENT_READ)
+            while streams.get_map() and not (self.hung or self.overflowed):
+                ready = streams.select(_POLL_SECONDS)
+                if not ready and process.poll() is not None:
+                    break  # it has ended, and something that it started holds the streams open
+                for stream, _ in ready:
+                    chunk = os.read(stream.fd, 1 << 16)
+                    if not chunk:
+                        streams.unregister(stream.fileobj)
+                    elif stream.fileobj is process.stdout:
+                        self.output += chunk
+                    else:
+                        self.errors = (self.errors + chunk)[-_ERRORS_KEPT:]
+                self.overflowed = len(self.output) > most_bytes
+                self.hung = time.monotonic() > deadline
+        if not (self.hung or self.overflowed):
+            try:
+                process.wait(max(0, deadline - time.monotonic()))
+            except subprocess.TimeoutExpired:
+                self.hung = True
+
+
+class Finished:
+    """A run's standard output, and the means to say what was wrong with it."""
+
+    def __init__(self, ending: _Ending, status: int) -> None:
+        self.output = ending.output.decode(errors="replace")
+        self._errors = ending.errors.decode(errors="replace").strip()
+        self._status = status
+
+    def fault(self, what: str) -> ProgramFault:
+        """The error that says `what` the program did, with its exit status and the end of its standard error."""
+        if self._status < 0:
+            ended = f"It was ended by signal {-self._status} ({signal.strsignal(-self._status)})"
+        else:
+            ended = f"Its exit status was {self._status}"
+        errors = f"its standard error ends: {self._errors}" if self._errors else "it wrote nothing to standard error."
+        return ProgramFault(f"The program {what}. {ended}, and {errors}")
+
+
+class Program:
+    """A command, which is started with its arguments as given and never through a shell."""
+
+    def __init__(self, words: Sequence[str], seconds: float = DEFAULT_SECONDS) -> None:
+        if not 0 < seconds < float("inf"):
+            raise InputError(f"timeout must be a positive number of seconds, not {seconds!r}")
+        self.words = list(words)
+        self.seconds = seconds
+        self._longest = 0.0
+
+    def _start(self, text: str) -> "subprocess.Popen[bytes]":
+        # The input is a file, so that a program that writes before it has read everything cannot block.
+        with tempfile.TemporaryFile() as source:
+            source.write(text.encode())
+            source.seek(0)
+            try:
+                return subprocess.Popen(
+                    self.words, stdin=source, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True
+                )
+            except OSError as error:
+                here = os.path.isfile(self.words[0]) and os.sep not in self.words[0]
+                hint = f"; for the file in this folder, write ./{self.words[0]}" if here else ""
+                raise InputError(f"{self.words[0]}: the program cannot be started: {error.strerror}{hint}") from error
+
+    def run(self, text: str, most_bytes: int) -> Finished:
+        """Give it this text. Raises `ProgramFault` if it crashes, hangs, or writes more than so many bytes."""
+        ending = _Ending()
+        started = time.monotonic()
+        with self._start(text) as process, _dying_with_us(process):
+            ending.read(process, self.seconds, most_bytes)
+        finished = Finished(ending, process.returncode)
+        if ending.hung:
+            fault = finished.fault(f"was stopped at the time limit of {self.seconds:.3g} s")
+            self.seconds = min(self.seconds, max(_LEAST_SECONDS, _PATIENCE * self._longest))
+            raise fault
+        if ending.overflowed:
+            raise finished.fault(f"was stopped after {most_bytes:,} bytes of output, far more than its answer needs")
+        if process.returncode != 0:
+            raise finished.fault("crashed or gave up")
+        self._longest = max(self._longest, time.monotonic() - started)
+        return finished
