@@ -43,10 +43,9 @@ def _respelled(atom: cp.Expression) -> cp.Expression:
     """An atom in a form that is easier to lift. Most are returned as they are."""
     if isinstance(atom, cp.log1p):
         return cp.log(1 + atom.args[0])
-    if isinstance(atom, cp.atoms.QuadForm) and atom.args[1].is_constant():
+    if isinstance(atom, cp.atoms.QuadForm) and atom.args[1].is_constant() and atom.args[1].is_psd():
         # The matrix is semidefinite by its declaration. CVXPY would test its value again, and may fail to converge.
-        if atom.args[1].is_psd():
-            return cp.quad_form(atom.args[0], cp.psd_wrap(dense(atom.args[1].value)))
+        return cp.quad_form(atom.args[0], cp.psd_wrap(dense(atom.args[1].value)))
     if isinstance(atom, cp.quad_over_lin) and atom.args[1].is_constant():
         squares = cp.square(atom.args[0])
         return cp.sum(squares, axis=getattr(atom, "axis", None), keepdims=getattr(atom, "keepdims", False)) / float(

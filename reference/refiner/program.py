@@ -147,7 +147,7 @@ def compile_program(lifted: Lifted) -> Program:
     placed = []
     for term in lifted.terms:
         columns = [
-            np.full(np.size(argument.value), NO_COLUMN)
+            np.full(np.asarray(argument.value).size, NO_COLUMN)
             if argument.variable is None
             else place[all_columns(argument.variable)]
             for argument in term.arguments

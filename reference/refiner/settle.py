@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError
 
 from bestexpert.core import InputError, OracleError
@@ -39,7 +40,7 @@ class Refined:
     # How far each entry moves when the problem's numbers change, for each unit of relative change. It is huge where
     # the minimiser is not unique.
     sensitivity: Array
-    positive: Array  # whether an atom's domain keeps the entry positive
+    positive: NDArray[np.bool_]  # whether an atom's domain keeps the entry positive
     scale: float  # of the variable and of the atoms' arguments
     objective_size: float  # of the terms that the objective adds up
 
