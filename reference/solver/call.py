@@ -1,7 +1,6 @@
 """One call of a solver, on a problem that is compiled once and shared. Nothing in it disturbs another thread."""
 
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -38,38 +37,11 @@ def compiled(statement: Any, shape: tuple[int, ...], clipped: bool, solver: str)
     return statement(shape, clipped)
 
 
-class _Muted:
-    """Standard output for every thread but the one that solves. SCS prints warnings there that no setting stops."""
-
-    stream: Any = None
-    thread: int | None = None
-
-    def write(self, text: str) -> int:
-        if threading.get_ident() == self.thread or not self.stream:
-            return len(text)
-        return int(self.stream.write(text) or 0)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.stream, name)
-
-
-_MUTED = _Muted()  # never freed: `print` in another thread holds no reference of its own to the stream
-
-
 @contextmanager
 def session() -> Iterator[float]:
     """Sole use of the compiled problems for one step. Gives the time by which it must end."""
     with _LOCK, np.errstate(all="ignore"):
-        if sys.stdout is not _MUTED:
-            _MUTED.stream = sys.stdout
-            sys.stdout = _MUTED
-        _MUTED.thread = threading.get_ident()
-        try:
-            yield time.monotonic() + SECONDS_A_STEP
-        finally:
-            _MUTED.thread = None
-            if sys.stdout is _MUTED:
-                sys.stdout = _MUTED.stream
+        yield time.monotonic() + SECONDS_A_STEP
 
 
 def answers(problem: Any, options: dict[str, Any], deadline: float) -> bool:

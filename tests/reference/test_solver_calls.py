@@ -1,15 +1,16 @@
-"""The solvers as guests in a process: Ctrl-C, other threads' output, and panics."""
+"""The solvers as guests in a process: Ctrl-C, standard output, and panics."""
 
 import subprocess
 import sys
-import threading
 
 import clarabel
+import cvxpy as cp
 import pytest
 from support import losses_for, make
 
 from bestexpert import reference
-from bestexpert.reference.solver import call
+from bestexpert.reference.refiner import settle
+from bestexpert.reference.solver import call, simplex, spectraplex
 
 INTERRUPTED = """
 import os, signal, threading, numpy as np
@@ -33,13 +34,19 @@ def test_ctrl_c_is_heard():
     assert int(subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True).stdout) >= 8
 
 
-def test_only_the_solving_thread_is_muted(capsys):
-    before = sys.stdout
-    with call.session():
-        print("the solver")
-        (other := threading.Thread(target=print, args=["another thread"])).start()
-        other.join()
-    assert capsys.readouterr().out == "another thread\n" and sys.stdout is before
+def test_standard_output_is_never_swapped(monkeypatch):
+    before, seen, answers = sys.stdout, [], call.answers
+
+    def watched(*args):
+        seen.append(sys.stdout)
+        return answers(*args)
+
+    for module in (simplex, spectraplex, settle):
+        monkeypatch.setattr(module, "answers", watched)
+    for algorithm in ("pcs", "pcsp"):
+        make(algorithm, 3, reference).run(losses_for(algorithm, 2, 3))
+    reference.solve(cp.Problem(cp.Minimize(cp.norm(cp.Variable(2) - 1))))
+    assert len(seen) >= 5 and all(stream is before for stream in seen)
 
 
 def test_a_panic_is_an_attempt_that_failed(monkeypatch):

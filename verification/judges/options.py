@@ -33,6 +33,11 @@ class Judges:
     def budget(self, setting: Setting, rounds: int) -> int:
         """The oracle's number of rounds. Refuses an oracle that is too large, before any work."""
         whole_number(self.jobs, "jobs")
+        if self.scheduler is not None and not isinstance(self.scheduler, str):
+            raise InputError(
+                f"scheduler must be a scheduler's address, not a {type(self.scheduler).__name__}. For a Dask Client, "
+                "give client.scheduler.address"
+            )
         if self.oracle_rounds is None:
             budget = _default_budget(setting)
         elif self.oracle_rounds == "all":

@@ -3,9 +3,10 @@
 import threading
 
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from support import losses_for
 
+from bestexpert import InputError
 from bestexpert.verification import verify
 from bestexpert.verification.judges import workers
 
@@ -25,3 +26,12 @@ def test_a_cluster_that_never_answers_is_inconclusive(monkeypatch, closes, words
         result = verify(losses_for("pcs", 6, 3), "pcs", scheduler=cluster.scheduler_address, progress=progress)
     assert result.verdict == "inconclusive" and f"{words}, after 0 of the oracle's 6 steps" in result.summary
     assert "seconds waited for the cluster to have a worker" in stages
+
+
+def test_a_client_in_place_of_an_address_is_refused():
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+        pytest.raises(InputError, match=r"not a Client.*client\.scheduler\.address"),
+    ):
+        verify(losses_for("pcs", 6, 3), "pcs", scheduler=client)
