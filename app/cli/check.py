@@ -2,10 +2,11 @@
 
 import json
 import signal
+import sys
 import threading
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -157,7 +158,10 @@ def _paragraphs(finding: Finding, summary: str) -> list[str]:
             f"To see it fail:\n  {shell}\nThe right output is in {finding.expected_file}\nIn a debugger:\n  {debugger}"
         )
     if finding.left_out and finding.verdict == "pass":
-        paragraphs.append(f"These checks mean nothing for a process, and were left out: {', '.join(finding.left_out)}.")
+        paragraphs.append(
+            "The checks of how Python code is called mean nothing for a process, and were left out: "
+            f"{', '.join(finding.left_out)}."
+        )
     return paragraphs
 
 
@@ -184,7 +188,8 @@ def _ending_tidily() -> Iterator[None]:
 
 def main(args: Namespace) -> int:
     _check_usage(args)
-    with _ending_tidily(), progress() as report:
+    # What the user's own Python code prints must not get into the result.
+    with _ending_tidily(), redirect_stdout(sys.stderr), progress() as report:
         finding = _find(args, report)
     summary = _summary(finding, args)
     if args.json:

@@ -67,6 +67,7 @@ def test_a_planted_fault_is_caught_shrunk_and_saved_as_text(fault, cli):
     status, out, _ = cli(*PCS, "--json", "--", built(*changes))
     T, K = map(int, Path(out["input_file"]).read_text().split()[:2])
     assert (status, out["verdict"]) == (1, "fail") and T <= 40 and most_experts >= K
+    assert "is the first that is wrong" in out["details"]
     expected = np.loadtxt(out["expected_file"])
 
     def printed():

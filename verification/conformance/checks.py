@@ -17,7 +17,7 @@ from bestexpert.core.progress import Progress, on_a_terminal, silent
 from bestexpert.core.setting import whole_number
 
 from ..diagnosis import UNKNOWN, diagnose
-from ..judges import Factory, Judges, Lost, Recording, Verification, judge_run, record, spread
+from ..judges import INTERFACE, Factory, Judges, Lost, Recording, Verification, judge_run, record, spread
 from ..rounding import Precision, parse
 from . import vectors
 from .cases import Case, cases
@@ -33,6 +33,7 @@ SEARCH = "search"
 _MOST_UNDECIDED = 0.3
 _FEW_UNDECIDED = 2
 _UNDECIDED_SHOWN = 3
+_WEIGHTS_SHOWN = 4
 _DRAWS_A_TASK = 4  # how many go to another process at a time
 
 
@@ -142,6 +143,22 @@ def _diagnosis(problems: Sequence[_Problem]) -> tuple[list[str], str]:
     return [], UNKNOWN
 
 
+def _first_difference(outcome: Verification | Exception, case: Case) -> list[str]:
+    """Lines that put the first wrong weights of a small case beside the right ones."""
+    if isinstance(outcome, Exception) or outcome.failure is None or outcome.failure.judge == INTERFACE:
+        return []
+    row = outcome.failure.round - 1
+    played = np.asarray(outcome.subject.weights[row : row + 1]).ravel()
+    right = vectors.expected_weights(case)[row].ravel()
+    # The entries that are furthest off, relatively, in their own order.
+    with np.errstate(all="ignore"):
+        errors = np.nan_to_num(np.abs(played - right) / (right if case.losses.ndim == 2 else 1), nan=np.inf)
+    shown = np.sort(np.argsort(-errors, kind="stable")[:_WEIGHTS_SHOWN])
+    noun = "expert" if case.losses.ndim == 2 else "entry"
+    lines = [f"There, round {row + 1} is the first that is wrong:"]
+    return lines + [f"  {noun} {i + 1}: {played[i].item()!r}, where {right[i].item()!r} is right" for i in shown]
+
+
 def _error(trial: _Trial, problems: Sequence[_Problem], save_to: Path) -> LearnerCheckError:
     """The error that lists these problems. The first that is a failure is shrunk and saved."""
     algorithm = problems[0].case.setting.algorithm
@@ -164,6 +181,9 @@ def _error(trial: _Trial, problems: Sequence[_Problem], save_to: Path) -> Learne
     given = "".join(f", {name}={value!r}" for name, value in small.setting.keywords.items())
     lines.append(f"It also fails on {len(padded.losses)} rounds of {small.setting.experts} experts{given}: {path}")
     lines += [f"  when {WAYS[way]}" for way in small.all_ways]
+    lines += _first_difference(trial(small), padded)
+    if not first.case.drawn:
+        lines.append("The other named cases passed. The random search runs once all of them do.")
     error = LearnerCheckError("\n".join(lines), reasons, bugs, path)
     error.case = padded if trial.fails(padded) else small
     return error

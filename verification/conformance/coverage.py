@@ -60,7 +60,7 @@ class Coverage:
         lines = {
             "draws": f"{self.draws:,} passed as {self.precision}, and {self.undecided} were too coarse to decide",
             "rounds": f"{self.rounds:,}, of which {self.rounds_on_floor:,} on the floor",
-            "ranges": ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, (low, high) in self.ranges.items()),
+            "they had": ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, (low, high) in self.ranges.items()),
             "losses": ", ".join(sorted(self.losses)),
             "calls": ", ".join(way for way in WAYS if way in self.ways),
             "not covered": ", ".join(way for way in WAYS if way not in self.ways) or "none of the ways of calling",
