@@ -32,7 +32,7 @@ lint: .venv/.lint-$(FILES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p bestexpert
-	$(BIN)/mypy benchmarks examples/experiment.py examples/online_pca.py
+	$(BIN)/mypy benchmarks examples/experiment.py examples/online_pca.py examples/untuned.py
 
 bench: .venv/.bench-$(FILES)
 	$(BIN)/python benchmarks/run.py

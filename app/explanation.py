@@ -119,6 +119,8 @@ def argmins(setting: Setting, losses: Rows, round_: int, initial: Array | None =
             cost = "the change in eta * total loss, at the new rate"
             no_losses = np.zeros((0, *setting.shape))
             eta = run.rates(no_losses)[0]
+        elif line.misses is not None:
+            cost = "eta hint - log(1 - eta (loss - hint)), where the hint is the loss before"
         if line.ahead:
             title = "the next weights look ahead from them"
             cost = "eta loss, the same loss as a hint"

@@ -26,6 +26,7 @@ def targets() -> Table:
         _beside_a_sum(table, name, wide, must=8, aim=4)
         _beside_a_sum(table, name, wide, eta=2, must=8, aim=4)
     _beside_a_sum(table, "ocs+", wide, must=8, aim=4)
+    _beside_ocs(table, wide, must=1.5)
 
     narrow = switching(50_000, 10, SEGMENTS)
     _beside_numpy_hedge(table, "PCS, K=10", running("pcs", narrow), narrow, must=100, aim=250)
@@ -50,6 +51,18 @@ def _beside_a_sum(table: Table, name: str, losses: Array, *, eta: float = ETA, m
         f"**{figure(timing.ratio)}x** its time",
     )
     table.at_most(f"{label}, time over `losses.sum()`", timing.ratio, must=must, aim=aim)
+
+
+def _beside_ocs(table: Table, losses: Array, *, must: float) -> None:
+    """Add a row that shows what OPCS's correction costs."""
+    timing = paired(running("opcs", losses), running("ocs", losses), repeats=31)
+    table.add_row(
+        f"OPCS, K={losses.shape[1]:,}, eta={ETA}",
+        f"{duration(timing.work / losses.size)} an entry",
+        f"OCS, {duration(timing.baseline / losses.size)}",
+        f"**{figure(timing.ratio)}x** its time",
+    )
+    table.at_most("OPCS, time over OCS's", timing.ratio, must=must)
 
 
 def _step_through(losses: Array) -> None:
@@ -106,12 +119,12 @@ def _gain(name: str, losses: Array) -> Gain:
 
 
 def _beside_the_oracle(table: Table, losses: Array, *, must: float) -> None:
-    """Add a row for the one of the paper's vector algorithms that gains least over its oracle."""
+    """Add a row for the vector algorithm that gains least over its oracle."""
     names = [name for name, algorithm in ALGORITHMS.items() if not (algorithm.matrix or algorithm.adaptive)]
     gains = [_gain(name, losses) for name in names]
     least = min(gains, key=lambda gain: gain.speed_up)
     table.add_row(
-        f"{least.class_name}, K={losses.shape[1]}: the least gain of the nine",
+        f"{least.class_name}, K={losses.shape[1]}: the least gain of the ten",
         f"{duration(least.oracle_seconds / least.speed_up)} a round",
         f"its oracle, {duration(least.oracle_seconds)}",
         f"**{figure(least.speed_up)}x** faster",

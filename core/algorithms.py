@@ -23,6 +23,7 @@ class Algorithm:
     blocks: bool = False  # it is a mix of several clipped learners, whose floors fall
     shares: bool = False  # alpha is shared out after each step
     projects: bool = False  # alpha is a floor, kept by a second argmin
+    corrected: bool = False  # the auxiliary step pays a correction for how far the hint was off
 
     @property
     def clipped(self) -> bool:
@@ -47,6 +48,7 @@ ALGORITHMS = {
     "pcs": Algorithm("PCS", (*_CLIPPED, "eta"), _PROD_MAX_ETA, prod=True),
     "ocs": Algorithm("OCS", (*_CLIPPED, "eta"), optimistic=True),
     "ocs+": Algorithm("OCSPlus", _CLIPPED, optimistic=True, doubling=True),
+    "opcs": Algorithm("OPCS", (*_CLIPPED, "eta"), 0.5, optimistic=True, corrected=True),
     "adahedge": Algorithm("AdaHedge", (), adaptive=True),
     "autoclip": Algorithm("AutoClip", (), adaptive=True, blocks=True),
     "pcsp": Algorithm("PCSP", (*_CLIPPED, "eta"), _PROD_MAX_ETA, matrix=True, prod=True),

@@ -1,4 +1,4 @@
-"""The paper's claims on seeded losses: the tracking regret of six learners and four rivals in four environments.
+"""The paper's claims on seeded losses: the tracking regret of seven learners and four rivals in five environments.
 
 Each learner runs at its theorem's rate, tuned in hindsight, and also at the best rate of a common grid.
 The rivals have one figure each: three take no rate, and the fourth is fixed share at its best rate and share.
@@ -32,6 +32,7 @@ WORLDS: dict[str, Callable[[int], np.ndarray]] = {
     "switching": lambda seed: environments.switching(T, K, S, seed=seed),
     "small losses": lambda seed: environments.small_loss(T, K, S, seed=seed),
     "slow drift": lambda seed: environments.drifting(T, K, 0.5, seed=seed),
+    "calm best": lambda seed: environments.calm_best(T, K, S, seed=seed),
     "adversary of OCSPlus": lambda seed: environments.adversarial(fast.OCSPlus(K, horizon=T, segments=S), T, seed=seed),
 }
 LEARNERS: dict[str, Callable[[float], Learner]] = {
@@ -41,6 +42,7 @@ LEARNERS: dict[str, Callable[[float], Learner]] = {
     "PCS": lambda eta: fast.PCS(K, horizon=T, segments=S, eta=min(eta, 0.5)),
     "OCS": lambda eta: fast.OCS(K, horizon=T, segments=S, eta=eta),
     "OCSPlus": lambda eta: fast.OCSPlus(K, horizon=T, segments=S),
+    "OPCS": lambda eta: fast.OPCS(K, horizon=T, segments=S, eta=min(eta, 0.5)),
 }
 RIVALS: dict[str, Callable[[np.ndarray], float]] = {  # each gives its total loss
     "AdaNormal": lambda losses: (baselines.ada_normal_hedge(losses) * losses).sum(),
@@ -78,6 +80,7 @@ def regrets(losses: np.ndarray) -> list[list[float]]:
         "PCS": tuned_rate("pcs", losses, S),
         "OCS": tuned_rate("ocs", losses, S),
         "OCSPlus": 1.0,  # it ignores the rate
+        "OPCS": tuned_rate("opcs", losses, S),
     }
     found = []
     for name, build in LEARNERS.items():
@@ -91,7 +94,7 @@ def regrets(losses: np.ndarray) -> list[list[float]]:
 
 
 def main(picture: str, seeds: int) -> None:
-    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    figure = Figure(figsize=(12.5, 4.8), layout="constrained")
     names = [*LEARNERS, *RIVALS]
     n = len(LEARNERS)
     tuned = np.array([*range(n), names.index("Tuned share")])

@@ -4,11 +4,12 @@ from .adaptive import AdaHedge
 from .autoclip import AutoClip, AutoClipP
 from .many import run_many
 from .matrix import OCSP, PCSP, OCSPPlus
-from .vector import OCS, PCS, ClippedOMD, FixedShare, Hedge, OCSPlus, OptimisticHedge, Prod, ProjectionUpdate
+from .vector import OCS, OPCS, PCS, ClippedOMD, FixedShare, Hedge, OCSPlus, OptimisticHedge, Prod, ProjectionUpdate
 
 __all__ = [
     "OCS",
     "OCSP",
+    "OPCS",
     "PCS",
     "PCSP",
     "AdaHedge",

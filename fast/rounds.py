@@ -25,8 +25,8 @@ class State(NamedTuple):
 
     p: Array  # the played weights
     q: Array  # the auxiliary weights, or the first
-    last: Array  # the last loss for OCS+, exp(-total) for Prod, and zeros for the rest
-    high: Array
+    last: Array  # the last loss for OCS+ and OPCS, exp(-total) for Prod, and zeros for the rest
+    high: Array  # OPCS keeps exp(-eta last) here
     low: Array
     numbers: Array
 
@@ -139,10 +139,19 @@ def ocs_plus(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
     return paid, _look_ahead(s, total)
 
 
+@kernel(inline=True)
+def opcs(s: State, now: Pending, loss: Array) -> tuple[float, Pending]:
+    """v = max(floor, d v exp(-eta last) (1 - eta (loss - last))), and then w = max(floor, c v exp(-eta loss))."""
+    paid = steps.hint_step(s.p, now.c, now.floor, loss, s.numbers[ETA])
+    total = steps.correct(s.q, now.d, now.floor, loss, s.numbers[ETA], s.last, s.high)
+    steps.copy(s.p, s.high)
+    return paid, _look_ahead(s, total)
+
+
 @cache
 def loop(one_round: Round) -> Callable[[Array, Array, int, Array, Array, Array], float]:
     """The compiled loop over one family's rounds. `update` and `run` both call it."""
-    auxiliary = one_round in (ocs, ocs_plus)
+    auxiliary = one_round in (ocs, ocs_plus, opcs)
     product = one_round is prod
 
     def play(rows: Array, numbers: Array, K: int, losses: Array, suffered: Array, weights: Array) -> float:

@@ -144,6 +144,41 @@ def optimistic_step(
     return _if_valid(suffered, loss, top), total
 
 
+@kernel(reorder=True, inline=True)
+def hint_step(p: Array, c: float, floor: float, loss: Array, eta: float) -> float:
+    """Suffer the loss with the weights max(floor, c p). Then p keeps exp(-eta loss), for an eta that is mild."""
+    suffered = 0.0
+    top = bits(0.0)
+    for i in range(len(p)):
+        x = loss[i]
+        suffered += max(floor, c * p[i]) * x
+        top = max(top, bits(x))
+        p[i] = _factor(x, 0.0, eta)
+    return _if_valid(suffered, loss, top)
+
+
+@kernel(reorder=True, inline=True)
+def correct(q: Array, d: float, floor: float, loss: Array, eta: float, last: Array, hinted: Array) -> float:
+    """q <- v exp(-eta last) (1 - eta (loss - last)), where v = max(floor, d q). Return the new sum of q.
+
+    `hinted` holds exp(-eta last), up to a constant. `last` becomes this loss.
+    """
+    total = 0.0
+    for i in range(len(q)):
+        x = loss[i]
+        weight = max(floor, d * q[i]) * hinted[i] * _correction(x, last[i], eta)
+        q[i] = weight
+        last[i] = x
+        total += weight
+    return total
+
+
+@kernel(inline=True)
+def _correction(loss: float, hint: float, eta: float) -> float:
+    """Prod's factor on what the hint missed. It stands apart from the loop, whose arithmetic may be reordered."""
+    return 1 - eta * (loss - hint)
+
+
 @kernel()
 def factors(loss: Array, eta: float, p: Array) -> None:
     """Set p to exp(-eta loss), up to a constant."""

@@ -1,4 +1,4 @@
-"""The nine vector learners: state and input handling around the compiled loop of `rounds.py`."""
+"""The ten vector learners: state and input handling around the compiled loop of `rounds.py`."""
 
 import math
 from typing import Any, ClassVar
@@ -26,6 +26,7 @@ _ROWS = {
     "auxiliary": rounds.Q_ROW,
     "prior": rounds.Q_ROW,
     "last_loss": rounds.LAST_ROW,
+    "hint_factors": rounds.HIGH_ROW,
     "totals": rounds.HIGH_ROW,
     "totals_rest": rounds.LOW_ROW,
 }
@@ -200,3 +201,17 @@ class OCSPlus(_Optimistic, WithFloor):
 
     _ROUND = rounds.ocs_plus
     _fields = ("weights", "auxiliary", "last_loss", "eta", "path")
+
+
+class OPCS(_Optimistic, WithFloorAndRate):
+    """OCS whose auxiliary step has Prod's factor on the change in the loss. It is not in the paper.
+
+    Its regret depends on how much the best expert's losses move, however much the others' do.
+    """
+
+    _ROUND = rounds.opcs
+    _fields = ("weights", "auxiliary", "last_loss", "hint_factors")
+
+    def _start(self, initial: Array) -> None:
+        super()._start(initial)
+        self._field("hint_factors")[:] = 1  # the first hint is 0

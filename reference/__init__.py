@@ -9,6 +9,7 @@ from .autoclip import AutoClip, AutoClipP
 from .learners import (
     OCS,
     OCSP,
+    OPCS,
     PCS,
     PCSP,
     ClippedOMD,
@@ -25,6 +26,7 @@ from .refiner import solve
 __all__ = [
     "OCS",
     "OCSP",
+    "OPCS",
     "PCS",
     "PCSP",
     "AdaHedge",

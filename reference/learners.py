@@ -1,4 +1,4 @@
-"""The twelve learners: the paper's algorithms as thin state around `steps.py`."""
+"""The paper's algorithms and OPCS, as thin state around `steps.py`."""
 
 import math
 
@@ -140,6 +140,15 @@ class OCS(_Optimistic, WithFloorAndRate):
 
 class OCSPlus(_Doubling, WithFloor):
     """OCS with the doubling trick (Algorithm 4)."""
+
+
+class OPCS(_Optimistic, WithFloorAndRate):
+    """Optimistic Prod on the clipped simplex. It plays as OCS does, and corrects the auxiliary step."""
+
+    def _observe(self, loss: Array) -> None:
+        self._w = steps.corrected_descent(self._w, loss, self._last_loss, self._eta, self.setting.floor)
+        self._last_loss = loss.copy()
+        self._chosen = None
 
 
 class PCSP(_Prod, WithFloorAndRate):

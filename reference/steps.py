@@ -25,6 +25,11 @@ def prod(w_t: Point, loss: Array, eta: float, floor: float) -> Point:
     return argmin(-apply(np.log, identity(loss) - eta * loss), w_t, floor)
 
 
+def corrected_descent(v_t: Point, loss: Array, hint: Array, eta: float, floor: float) -> Point:
+    """OPCS's update, which is not in the paper: the hint at face value, and Prod's cost on what the hint missed."""
+    return argmin(eta * hint - np.log(1 - eta * (loss - hint)), v_t, floor)
+
+
 def fixed_share(w_t: Point, loss: Array, eta: float, alpha: float) -> Point:
     """Section 2.2: w[i] = (1 - alpha) m[i] + sum over j != i of alpha / (K - 1) m[j]."""
     intermediate = mirror_descent(w_t, loss, eta, 0.0)

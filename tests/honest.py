@@ -47,6 +47,8 @@ class Honest:
         loss = np.array(loss, self.real)
         if self.free:
             self.total = self.total + (-np.log1p(-self.eta * loss) if self.prod else self.eta * loss)
+        elif self.algorithm == "opcs":
+            self.base = self.project(self.base * np.exp(-self.eta * self.last) * (1 - self.eta * (loss - self.last)))
         else:
             self.base = self.step(self.base, loss)
         if self.algorithm.endswith("+"):

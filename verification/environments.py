@@ -11,7 +11,7 @@ from bestexpert.core.setting import real_number, whole_number
 
 from .model import norms
 
-__all__ = ["adversarial", "drifting", "matrix_drifting", "matrix_switching", "small_loss", "switching"]
+__all__ = ["adversarial", "calm_best", "drifting", "matrix_drifting", "matrix_switching", "small_loss", "switching"]
 
 
 def _segment_of(rounds: int, segments: int) -> NDArray[np.intp]:
@@ -49,6 +49,15 @@ def small_loss(rounds: int, K: int, segments: int, *, size: float = 0.05, seed: 
     losses = rng.random((rounds, K))
     losses[np.arange(rounds), leaders] *= _fraction(size, "size")
     return losses
+
+
+def calm_best(rounds: int, K: int, segments: int, *, level: float = 0.45, seed: int = 0) -> Array:
+    """Each segment's best expert always loses `level`. The others jump between 0 and 1 in every round."""
+    rng = np.random.default_rng(seed)
+    leaders = _leaders(rounds, K, segments, rng)
+    losses = (np.arange(rounds)[:, None] + rng.integers(2, size=K)) % 2.0
+    losses[np.arange(rounds), leaders] = _fraction(level, "level")
+    return np.asarray(losses)
 
 
 def drifting(rounds: int, K: int, cycles: float = 1.0, *, seed: int = 0) -> Array:

@@ -165,7 +165,7 @@ def _rate(rng: Rng, traits: Algorithm, spread: float) -> float:
     eta = pick(rng, usual, usual, usual, usual, large, near_underflow, whole)
     if spread < 0.02 and rng.random() < 0.5:  # a rate at which even these losses move the weights
         eta = between(rng, 0.3, 30) / spread
-    if traits.prod:  # its rate is at most 1/2
+    if traits.max_eta < 1:  # its rate is at most 1/2
         high = [0.5, rng.uniform(0.2, 0.5), rng.uniform(0.2, 0.5)]
         low = [between(rng, 1e-9, 0.2), between(rng, 0.01, 0.2)]
         eta = pick(rng, *high, *low)

@@ -52,11 +52,12 @@ CATALOGUE: dict[str, Bug] = {}
 FITTED = {"another-eta": "eta", "another-floor": "level"}  # these stand for any value of a constant
 # These make a right program with other arguments, or with another way of saving.
 RESTATED = {*FITTED, "floor-s-over-t", "switches-for-segments", "exp-for-prod", "prod-for-exp", "gains-for-losses"}
-RESTATED |= {"no-projection", "no-hint", "no-halving", "share-over-k"}
+RESTATED |= {"no-projection", "no-hint", "no-correction", "no-halving", "share-over-k"}
 # Where these change no more than the program's arithmetic does anyway, they are no bugs.
 SHORTCUTS = {"approximate-exp", "narrow-losses"}
 # These change each factor or share a little, and so does a program that rounds it the same way in every round.
 LIKE_ROUNDING = {*FITTED, *SHORTCUTS, "exp-for-prod", "prod-for-exp", "integer-division", "share-over-k"}
+LIKE_ROUNDING |= {"no-correction", "squared-correction", "prod-on-the-loss"}
 
 
 def _bug(name: str, fits: Callable[[Algorithm], bool], description: str, *forms: Form, **parts: Any) -> None:
@@ -161,10 +162,10 @@ _bug("switches-for-segments", lambda a: a.clipped,
 _bug("exp-for-prod", lambda a: a.prod,
      "The factor is exp(-eta loss), where Prod's is 1 - eta loss.",
      cost=linear)
-_bug("prod-for-exp", lambda a: not (a.prod or a.doubling or a.matrix or a.adaptive),
+_bug("prod-for-exp", lambda a: not (a.prod or a.corrected or a.doubling or a.matrix or a.adaptive),
      "The factor is Prod's, 1 - eta loss, where it must be exp(-eta loss).",
      cost=prod)
-_bug("approximate-exp", lambda a: not (a.prod or a.matrix or a.adaptive),
+_bug("approximate-exp", lambda a: not (a.prod or a.corrected or a.matrix or a.adaptive),
      "The exponential is approximated, as by a short series, by (2 - x)/(2 + x), or in float32.",
      *(partial(_approximating, exponential) for exponential in approximations.EXPONENTIALS))
 _bug("narrow-losses", lambda a: not a.blocks,
@@ -190,6 +191,15 @@ _bug("no-hint", lambda a: a.optimistic,
 _bug("skipped-zero-round", lambda a: a.optimistic,
      "A round whose losses are all 0 is skipped, which leaves the last hint in place.",
      order=wrong.skipping_zeros)
+_bug("no-correction", lambda a: a.corrected,
+     "The auxiliary step has the factor exp(-eta loss), with no correction. That is OCS.",
+     form=mirror)
+_bug("prod-on-the-loss", lambda a: a.corrected,
+     "The auxiliary step has Prod's factor on the whole loss, where it belongs on the loss less the hint.",
+     form=wrong.prod_on_the_loss)
+_bug("squared-correction", lambda a: a.corrected,
+     "The auxiliary step follows loss + eta (loss - hint)^2, which only bounds OPCS's logarithm.",
+     form=wrong.squared_correction)
 _bug("integer-division", lambda a: a.doubling,
      "KT/S in the first rate is rounded down, as by a division of integers.",
      _whole_ratio)

@@ -14,6 +14,7 @@ from ..model import (
     Blocks,
     Doubling,
     Level,
+    Line,
     Order,
     Points,
     Projection,
@@ -27,7 +28,9 @@ from ..model import (
     normalise,
     norms,
     optimistic,
+    prod,
     safe_factors,
+    scaled,
     vector_walk,
 )
 
@@ -86,6 +89,21 @@ def lifted_walk(
     for multiplier, level in zip(safe_factors(factors), levels, strict=True):
         rows.append(project((rows[-1] + lift) * multiplier, level))
     return Points(values=np.array(rows))
+
+
+# Forms.
+
+
+def prod_on_the_loss(run: Run, path: str, losses: Array, rates: Array) -> Line:
+    """The step is PCS's, which knows of no hint."""
+    line = run.line(path, path, losses, rates[:-1])
+    return replace(line, factors=prod(losses, rates[:-1]))
+
+
+def squared_correction(run: Run, path: str, losses: Array, rates: Array) -> Line:
+    """The step follows loss + eta (loss - hint)^2."""
+    changes = np.diff(losses, axis=0, prepend=run.before)
+    return run.line(path, path, losses + scaled(changes**2, rates[:-1]), rates[:-1])
 
 
 # Rate rules.
@@ -178,7 +196,11 @@ def skipping_zeros(run: Run, losses: Array) -> Stretch:
 
 def from_played(run: Run, losses: Array) -> Stretch:
     """Both steps of a round start where the last step ended, so each loss is applied twice."""
-    line = run.line(PLAYED, PLAYED, losses.repeat(2, axis=0), run.rates(losses).repeat(2)[1:-1])
+    rates = run.rates(losses)
+    follow = run.model.form(run, PLAYED, losses, rates)
+    both_losses = np.stack([follow.losses, losses], axis=1).reshape(-1, *losses.shape[1:])
+    both_rates = np.stack([follow.rates, rates[1:]], axis=1).ravel()
+    line = run.line(PLAYED, PLAYED, both_losses, both_rates)
     return Stretch(losses, [line], {PLAYED: run.path(line)[::2]})
 
 

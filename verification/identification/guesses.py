@@ -267,7 +267,7 @@ def _intricacy(algorithm: str) -> float:
         intricacy += 1
     if traits.optimistic:
         intricacy += 0.5
-    if traits.projects or traits.blocks:
+    if traits.projects or traits.blocks or traits.corrected:
         intricacy += 0.25
     return intricacy
 

@@ -56,7 +56,7 @@ def _kin(trial: Trial) -> Hashable:
     """A key that trials share if their algorithms differ only in a floor or a share."""
     traits = trial.traits
     variant = tuple(trial.guess.variant.items())
-    return traits.prod, traits.optimistic, traits.doubling, traits.adaptive, traits.blocks, variant
+    return traits.prod, traits.corrected, traits.optimistic, traits.doubling, traits.adaptive, traits.blocks, variant
 
 
 def _with_idle_floor(trial: Trial, floorless: Keywords) -> _Confirmed | None:

@@ -93,6 +93,15 @@ def _check_prod_is_defined(line: Line, played: int) -> None:
         )
 
 
+def _check_correction_is_defined(misses: Array, played: int) -> None:
+    if (misses >= 1).any():
+        t, i = np.argwhere(misses >= 1)[0]
+        raise InputError(
+            f"losses, round {played + t + 1}, expert {i + 1}: eta times the rise in the loss is at least 1, "
+            "where OPCS's step is not defined"
+        )
+
+
 def passages(subject: Subject, replay: Run, in_range: bool) -> Iterator[Passage]:
     """The whole trace in order. `replay` is a new run of its model, and `in_range` what `check_losses` gave."""
     traits = subject.setting.traits
@@ -108,6 +117,8 @@ def passages(subject: Subject, replay: Run, in_range: bool) -> Iterator[Passage]
         truth = replay.advance(np.ascontiguousarray(losses[: steps - block.start], np.float64))
         if traits.prod and not (in_range and truth.first_line.rates.max(initial=0) < 1):
             _check_prod_is_defined(truth.first_line, block.start)
+        if truth.first_line.misses is not None:
+            _check_correction_is_defined(truth.first_line.misses, block.start)
         rows = block.start + np.arange(len(truth.losses) + 1)
         allowed = careless.advance(truth)
         # In the paper's range no loss can cost a program its digits, so the two allowances are one.

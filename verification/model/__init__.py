@@ -7,7 +7,7 @@ from .algebra import distances, ends, inner, largest, norms, scaled, spectra, sp
 from .blocks import CONSTANTS, MASTER_CONSTANT, NO_FLOOR, TIE, Blocks
 from .ensemble import ROWS, ensemble
 from .lines import AUXILIARY, PLAYED, SHOWN, Line, Stretch
-from .orders import descent, leader, mirror, optimistic
+from .orders import corrected, descent, leader, mirror, optimistic
 from .parts import Level, Projection, clip, linear, normalise, prod, share
 from .points import Points
 from .rates import Doubling, complexity

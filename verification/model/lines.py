@@ -37,6 +37,7 @@ class Line:
     factors: Points
     ahead: bool = False
     totals: Totals | None = None
+    misses: Array | None = None  # for a corrected loss: eta times how far each loss is above its hint
 
     @property
     def starts(self) -> slice:

@@ -12,9 +12,9 @@ from . import parts
 from .arithmetic import log, precise
 from .ensemble import ensemble
 from .lines import AUXILIARY, PLAYED
-from .orders import descent, leader, mirror, optimistic
+from .orders import corrected, descent, leader, mirror, optimistic
 from .rates import Adaptive, Doubling, Fixed
-from .run import Model, Order, Run
+from .run import Form, Model, Order, Run
 from .spaces import matrix_walk, vector_walk
 from .variants import Variant
 
@@ -41,6 +41,12 @@ def _order(traits: Algorithm) -> Order:
     return optimistic if traits.optimistic else descent
 
 
+def _form(traits: Algorithm, variant: Variant) -> Form:
+    if traits.corrected:
+        return corrected
+    return leader if variant.leader or traits.adaptive else mirror
+
+
 def model_of(setting: Setting, variant: Variant = _AS_IN_THE_PAPER, number: Callable[[float], float] = float) -> Model:
     """The right model of an algorithm. `number` makes the numbers of the arithmetic that it is to run in."""
     traits = setting.traits
@@ -60,7 +66,7 @@ def model_of(setting: Setting, variant: Variant = _AS_IN_THE_PAPER, number: Call
         level=level,
         walk=matrix_walk if traits.matrix else vector_walk,
         order=_order(traits),
-        form=leader if variant.leader or traits.adaptive else mirror,
+        form=_form(traits, variant),
         variant=variant,
     )
 

@@ -34,7 +34,7 @@ class Model:
     level: float  # the floor, or fixed share's alpha
     walk: Walk  # for vectors or for matrices
     order: Order  # says which weights step from which
-    form: Form  # says whether a rate is applied to the last loss or to the total
+    form: Form  # says what a step follows: the last loss, the total loss, or a corrected loss
     variant: Variant
     start: Array | None = None  # takes the place of a run's own first weights, so that they can be fitted
 
@@ -81,12 +81,14 @@ class Run:
         self.now = {PLAYED: first, AUXILIARY: first}  # the present row of each path
         self.shown = first
         self.last = 0 * initial[None]  # the last loss, as a table of one row
+        self.before = self.last  # the loss before those of the present stretch
         self.totals = 0 * initial  # for the form `leader`: each expert's total loss above the least
         self.team: Team | None = None  # for the order `ensemble`: AutoClip's blocks
 
     def rates(self, losses: Array) -> Array:
         """The rates of these rounds and of the next. An order of steps asks once, for the losses that it takes."""
         rates = self.rule.advance(losses, self.last, self.rounds)
+        self.before = self.last
         if len(losses):
             self.last = losses[-1:].copy()
         return rates

@@ -87,4 +87,9 @@ def cost_errors(stretch: Stretch, program: Program, costs: Array) -> Array:
     """
     if program.model.setting.traits.prod:
         costs = np.where(costs > _LARGEST_PROD_COST, np.expm1(costs), costs)
-    return np.maximum(costs, np.minimum(stretch.first_line.rates, ORDINARY))
+    errors = np.maximum(costs, np.minimum(stretch.first_line.rates, ORDINARY))
+    misses = stretch.first_line.misses
+    if misses is not None:  # OPCS has Prod's factor too, on the change in the loss
+        largest = misses.max(axis=1)
+        errors = np.maximum(errors, largest / (1 - largest))
+    return np.asarray(errors)

@@ -1,4 +1,4 @@
-"""Proposition 1 and Lemmas 1 to 8 as checks on a trajectory. Each gives its slack in every round.
+"""Proposition 1, Lemmas 1 to 8 and OPCS's lemma as checks on a trajectory. Each gives its slack in every round.
 
 A statement "for any e", "for any U" or "for any X" is checked at its worst case. A vector is a diagonal
 matrix, so the matrix lemmas also check the matching steps in the proofs of Theorems 1 to 4.
@@ -250,6 +250,22 @@ def lemma_8(run: Piece) -> Array:
     return -math.log(run.setting.floor) - widest(run.shared.anchors, run.log[1:], run.mix)
 
 
+def opcs_lemma(run: Piece) -> Array:
+    """A round's regret against any u, who pays the corrected loss h, is at most the progress towards u.
+
+    Both sides are multiplied by eta. It is checked only with auxiliary weights.
+    """
+    if run.auxiliary is None:
+        return np.full(len(run.losses), np.inf)
+    eta = run.setting.eta
+    hints = np.concatenate([run.last, run.losses])[:-1]
+    eta_h = eta * hints - np.log1p(-eta * (run.losses - hints))
+    # D(u || v) - D(u || next v) is <u, log next v - log v>. The worst u has all that it can on the least entry.
+    gains = eta_h + np.diff(_log(run.auxiliary), axis=0)
+    least = (1 - run.mix) * gains.min(axis=1) + run.mix * gains.mean(axis=1)
+    return np.asarray(least - eta * inner(run.weights[:-1], run.losses))
+
+
 @dataclass(frozen=True)
 class Lemma:
     """`check` gives its slack in each round of a piece. `used_by` says whether an algorithm's proof uses it."""
@@ -275,11 +291,12 @@ LEMMAS = [
     Lemma("Lemma 1", lemma_1, _descent, "<u - m, eta l + log m - log w> = 0"),
     Lemma("Lemma 2", lemma_2, lambda a: a.floored and not a.matrix, "<smoothed e - e, l> <= S/T"),
     Lemma("Lemma 3", lemma_3, _descent, "<w - next w, l> <= eta"),
-    Lemma("Lemma 4", lemma_4, lambda a: a.optimistic, "<w - next auxiliary, move> <= eta |move|^2"),
+    Lemma("Lemma 4", lemma_4, lambda a: a.optimistic and not a.corrected, "<w - next auxiliary, move> <= eta |move|^2"),
     Lemma("Lemma 5", lemma_5, lambda a: a.matrix and a.clipped, "Tr((smoothed U - U) Z) <= 2S/T"),
     Lemma("Lemma 6", lemma_6, lambda a: a.prod, "A_t <= 0"),
     Lemma("Lemma 7", lemma_7, lambda a: a.prod and a.clipped, "B_t <= eta^2 Tr(U Z^2) + eta S/(2T)"),
     Lemma("Lemma 8", lemma_8, lambda a: a.clipped, "Tr(X (log Y - log Z)) <= log(KT/S)"),
+    Lemma("OPCS's lemma", opcs_lemma, lambda a: a.corrected, "eta (<w, l> - <u, h>) <= D(u || v) - D(u || next v)"),
 ]
 
 

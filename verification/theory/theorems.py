@@ -23,9 +23,9 @@ from .lemmas import Slack
 class Quantities:
     """What hindsight knows of some losses.
 
-    `L1` is the best sequence's loss and `L2` the sum of its squared losses; for matrices that is the
-    paper's M2. `P` is the path length. `static_loss` is the best single expert's, and `worst_loss` the most
-    that any weights could lose. `best_losses` is the best sequence's loss in each round.
+    `L1` is the best sequence's loss and `L2` the sum of its squared losses; for matrices that is the paper's M2. `P` is
+    the path length, and `P_star` that of the best sequence's own experts. `static_loss` is the best single expert's
+    loss, and `worst_loss` the most that any weights could lose. `best_losses` is the sequence's loss in each round.
     """
 
     rounds: int
@@ -37,6 +37,7 @@ class Quantities:
     worst_loss: float
     best: BestSequence = field(repr=False)
     best_losses: Array = field(repr=False)
+    P_star: float = math.nan
 
     @property
     def M2(self) -> float:
@@ -110,9 +111,27 @@ def _losses_along(table: Rows, best: BestSequence) -> tuple[Array, float]:
     return each_round, squares
 
 
+def _path_along(table: Rows, best: BestSequence) -> float:
+    """P*: the sum of the squared moves of the loss of the expert whom the sequence follows in each round."""
+    total = 0.0
+    last = np.zeros((1, *table.shape[1:]))
+    for rows in blocks(table.shape, 2 * BLOCK_ENTRIES):
+        block = np.asarray(table[rows], np.float64)
+        path = best.path[rows]
+        if block.ndim == 3:
+            moves = np.diff(block, axis=0, prepend=last)
+            total += float(inner(path, moves @ moves).sum())
+        else:
+            rounds = np.arange(len(block))
+            before = np.append(last[0, path[0]], block[rounds[:-1], path[1:]])
+            total += float(((block[rounds, path] - before) ** 2).sum())
+        last = block[-1:]
+    return total
+
+
 @np.errstate(over="ignore")
 def quantities(losses: ArrayLike | Rows, segments: int, *, bounded: bool = True, screen: bool = True) -> Quantities:
-    """The best sequence with at most `segments` segments, and L1, L2 (or M2) and P.
+    """The best sequence with at most `segments` segments, and L1, L2 (or M2), P and P*.
 
     Unless `bounded`, the losses may be any finite numbers. `screen=False` turns the compiled twins off.
     """
@@ -132,26 +151,28 @@ def quantities(losses: ArrayLike | Rows, segments: int, *, bounded: bool = True,
         worst_loss=totals.worst_loss,
         best=best,
         best_losses=best_losses,
+        P_star=_path_along(table, best),
     )
 
 
 @dataclass(frozen=True)
 class Theorem:
-    """regret <= eta * x + c / eta + additive * S, where c = S log(KT/S) and x is T, L2 or P.
+    """regret <= eta * x + c / eta + additive * S, where c = S log(KT/S) and x is T, L2, P or P*.
 
-    With doubling, the first two terms are `doubled(P) * sqrt(c)`.
+    With doubling, the first two terms are `doubled(P) * sqrt(c)`. `by_rate` times eta is added to `additive`.
     """
 
     name: str
     quantity: str
     additive: float
     doubled: Callable[[float], float] | None = None
+    by_rate: float = 0.0
 
     def bound(self, setting: Setting, horizon: int, q: Quantities) -> float:
         c = complexity(setting.experts, horizon, q.segments)
-        x = {"T": horizon, "L2": q.L2, "P": q.P}[self.quantity]
+        x = {"T": horizon, "L2": q.L2, "P": q.P, "P*": q.P_star}[self.quantity]
         main = self.doubled(x) * math.sqrt(c) if self.doubled else setting.eta * x + c / setting.eta
-        return main + self.additive * q.segments
+        return main + (self.additive + self.by_rate * setting.eta) * q.segments
 
 
 THEOREMS = {
@@ -159,6 +180,7 @@ THEOREMS = {
     "pcs": Theorem("Theorem 2", "L2", 1.5),
     "ocs": Theorem("Theorem 3", "P", 1),
     "ocs+": Theorem("Theorem 4", "P", 1, lambda P: max(4, 8 * math.sqrt(P))),
+    "opcs": Theorem("OPCS's theorem", "P*", 1, by_rate=1),
     "pcsp": Theorem("Theorem 5", "L2", 2.5),
     "ocsp": Theorem("this project's Theorem A", "P", 2),
     "ocsp+": Theorem("this project's Theorem B", "P", 2, lambda P: 6 + 8 * math.sqrt(P)),
@@ -181,6 +203,8 @@ def tuned_rate(algorithm: str, losses: ArrayLike | Rows, segments: int, horizon:
     Setting.of(algorithm, K, horizon=T, segments=segments, eta=0.5)  # refuses bad sizes; the rate is any valid one
     if theorem.quantity == "L2":
         x = quantities(table, segments).L2
+    elif theorem.quantity == "P*":
+        x = quantities(table, segments).P_star + segments  # the bound has eta S too
     elif theorem.quantity == "P":
         x = path_length(table)
     else:
@@ -237,6 +261,7 @@ class Guarantee:
             "L1": q.L1,
             squares: q.L2,
             "P": q.P,
+            "P_star": q.P_star,
             "lemmas": [slack.as_dict() for slack in self.lemmas],
         }
 

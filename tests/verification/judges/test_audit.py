@@ -30,7 +30,7 @@ def honest_run(algorithm, T=200, K=4, dtype=np.float64, **values):
 def test_1000_correct_traces_give_no_fail(batch):
     passes = 0
     for seed in range(100 * batch, 100 * batch + 100):
-        rng, algorithm = np.random.default_rng(seed), ALL[seed % 12]
+        rng, algorithm = np.random.default_rng(seed), ALL[seed % len(ALL)]
         K = int(rng.choice([1, 2, 3, 6] if algorithm in MATRIX else [1, 2, 3, 8, 40, 300]))
         T = int(rng.choice([1, 2, 15, 60, 150 if algorithm in MATRIX or K > 40 else 600]))
         S, horizon = int(rng.integers(1, min(T, 6) + 1)), T * int(rng.choice([1, 1, 20]))
