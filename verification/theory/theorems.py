@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bestexpert.core import ALGORITHMS, InputError, Setting
-from bestexpert.core.arrays import BLOCK_ENTRIES, Array, Mapped, Rows, blocks, real_array
+from bestexpert.core.arrays import BLOCK_ENTRIES, Array, LazyRows, Mapped, Rows, blocks, real_array
 from bestexpert.core.losses import checked, loss_table
 
 from .. import screen as twins
@@ -273,7 +273,38 @@ def _starts_high_enough(setting: Setting, initial: Array | None, rounds: int) ->
     return bool(spectra(initial[None]).min() * setting.experts * rounds > 1 - _FIRST_WEIGHT_ROUNDING)
 
 
-def _guarantee(setting: Setting, table: Rows, suffered: Array, q: Quantities, initial: Array | None) -> Guarantee:
+class _Penalised(LazyRows):
+    """Each loss plus eta times its squared move, over 1 + eta so that it stays in [0, 1]."""
+
+    def __init__(self, losses: Rows, eta: float) -> None:
+        self._losses = losses
+        self._eta = eta
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._losses.shape
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        start, stop, _ = rows.indices(self.shape[0])
+        block = np.asarray(self._losses[start:stop], np.float64)
+        before = self._losses[start - 1 : start] if start else np.zeros((1, self.shape[1]))
+        moves = np.diff(block, axis=0, prepend=before)
+        return np.asarray((block + self._eta * moves**2) / (1 + self._eta))
+
+
+def _tightest(table: Rows, q: Quantities, eta: float, screen: bool) -> Quantities:
+    """The quantities for OPCS's bound, which holds against every sequence and not only the best.
+
+    A sequence that loses a little more may have a far shorter path. So the one with the least loss + eta P* is found,
+    and what it loses beyond the best sequence is counted into P*.
+    """
+    least = best_of_valid(_Penalised(table, eta), min(q.segments, q.rounds), screen=screen).loss * (1 + eta)
+    return replace(q, P_star=min(q.P_star, max(least - q.L1, 0) / eta))
+
+
+def _guarantee(
+    setting: Setting, table: Rows, suffered: Array, q: Quantities, initial: Array | None, screen: bool
+) -> Guarantee:
     """Find the theorem that applies to this run, if one does, and work out its bound."""
     if setting.traits.blocks and _starts_high_enough(setting, initial, q.rounds):
         found = autoclip.bounds(model_of(setting), table, q.segments, initial)
@@ -285,7 +316,8 @@ def _guarantee(setting: Setting, table: Rows, suffered: Array, q: Quantities, in
         horizon = q.rounds
     if theorem is None or q.rounds > horizon:
         return Guarantee(q, suffered, None, None)
-    return Guarantee(q, suffered, theorem.name, theorem.bound(setting, horizon, q))
+    for_the_bound = _tightest(table, q, setting.eta, screen) if theorem.quantity == "P*" else q
+    return Guarantee(q, suffered, theorem.name, theorem.bound(setting, horizon, for_the_bound))
 
 
 def _breaks_a_bound(found: Guarantee) -> bool:
@@ -312,7 +344,7 @@ def check_theorem(
     paid = real_array(suffered, "suffered")
     if paid.shape != (q.rounds,):
         raise InputError(f"suffered must have shape ({q.rounds},), one entry a round, not {paid.shape}")
-    found = _guarantee(setting, table, paid, q, initial)
+    found = _guarantee(setting, table, paid, q, initial, screen)
     if uses_twins(table.shape, screen) and _breaks_a_bound(found):
         return check_theorem(setting, table, paid, segments, initial, screen=False)
     return found
