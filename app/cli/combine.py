@@ -1,6 +1,11 @@
 """`bestexpert combine`."""
 
+import hashlib
+import os
+import sys
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,23 +15,28 @@ from numpy.typing import NDArray
 
 from bestexpert.core import InputError
 from bestexpert.core.arrays import Array
+from bestexpert.core.atomic import descriptor
 from bestexpert.core.setting import whole_number
 from bestexpert.verification import Verification, audit
 from bestexpert.verification.theory import DEFAULT_SEGMENTS
 
 from .. import summary
 from ..files import Table, Wanted, check_outputs, prints, write_table
+from ..files.read import listing
 from ..forecasts import Combiner
 from ..forecasts.book import Book, Outcome
 from ..forecasts.pool import RowError
 from ..forecasts.roles import UNASKED, Sheet
 from ..forecasts.series import teaches
+from ..forecasts.state import locked
+from ..forecasts.tables.experts import counting_forecasts
+from ..forecasts.tables.notices import notices_of
 from ..hindsight import Comparison, compare
 from .console import DONE, columns, progress, show, show_json, tell
 from .inputs import arguments, names_in, read
 
 _ROLES = ("time", "cutoff", "group", "model", "value")
-_NAMED_ROWS = 5  # a notice names at most this many damped rows
+_OUTPUTS = ("out", "export_losses", "export_weights", "report")
 _STAND_IN_HORIZON = 10**18  # it serves until the file has been read and its length is known
 
 
@@ -91,6 +101,10 @@ def _start(args: Namespace) -> Combiner:
     return Combiner(ignore=ignore, **given)
 
 
+def _as_flag(name: str, values: Sequence[object]) -> str:
+    return f"--{name} {','.join(map(str, values))}"
+
+
 def _read(args: Namespace, book: Book) -> tuple[Table, Sheet, Array]:
     """Read the file. Return it as it was read, as a sheet without the target, and the target's column."""
     roles = book.roles
@@ -109,10 +123,19 @@ def _read(args: Namespace, book: Book) -> tuple[Table, Sheet, Array]:
         return f"line {table.lines[t]}" if table.lines else f"row {t + 1}"
 
     numbers = dict(zip(table.names, np.asarray(table.values[:], np.float64).T, strict=True))
-    sheet = Sheet(numbers, dict(table.texts), place, lambda role, names: f"--{role} {','.join(names)}", "--columns")
-    for name in set(ignored) - {*sheet.texts, *numbers}:
-        sheet.notices.append(f"warning: there is no column {name!r} to ignore")
-    return table, sheet, numbers.pop(args.target)
+    sheet = Sheet(numbers, dict(table.texts), place, _as_flag, "--columns")
+    for name in dict.fromkeys(ignored):
+        if name not in sheet:
+            sheet.notices.append(f"warning: there is no column {name!r} to ignore")
+    y = numbers.pop(args.target)
+    counting = {} if forced or roles.model else counting_forecasts(sheet, y, texts)
+    if counting:
+        sheet.notices.append(f"{listing(list(counting))} count like row numbers but follow the outcomes, so are used")
+        sheet.numbers |= counting
+        sheet.texts = {name: cells for name, cells in sheet.texts.items() if name not in counting}
+        if table.label and table.label[0] in counting:
+            table = replace(table, label=None)
+    return table, sheet, y
 
 
 def _longest(book: Book, sheet: Sheet, y: Array, forced: list[str] | None) -> int:
@@ -136,7 +159,7 @@ def _labels(
 
 
 def _write(args: Namespace, book: Book, table: Table, sheet: Sheet, found: Outcome) -> None:
-    """Write the tables. With nothing new, each still gets its header, so that an old one cannot pass for today's."""
+    """Write the tables. With nothing new, each gets its header, so that an older one cannot pass for today's."""
     origin = found.panel.origin
     if args.out is not None:
         rows = np.flatnonzero(found.issued)
@@ -172,49 +195,6 @@ def _audit(combiner: Combiner, sheet: Sheet, y: Array, found: Outcome, segments:
     weights = np.array([step.weights for step in found.trace])
     keywords: dict[str, Any] = {"segments": min(segments, len(losses)), **setting.keywords}
     return audit(losses, weights, setting.algorithm, regret=bool(fixed), oracle_rounds=0, **keywords)
-
-
-def _gaps(found: Outcome) -> list[int]:
-    """Return the rows that were forecast and taught nothing, although a later row of their series did."""
-    gaps = []
-    for rows in found.panel.in_order(found.issued):
-        taught = np.flatnonzero(found.taught[rows])
-        if len(taught):
-            gaps += [t for t in rows[: taught[-1]] if not found.taught[t]]
-    return gaps
-
-
-def _notices(sheet: Sheet, found: Outcome, state: str | None) -> list[str]:
-    """Return the sheet's notices, and those about rows that were skipped, incomplete, out of order or damped."""
-    notices = list(sheet.notices)
-    n = len(found.panel.rows.y)
-
-    def place(t: int) -> str:
-        return sheet.place(found.panel.origin[t])
-
-    skipped = int((~found.issued & ~found.taught).sum())
-    if skipped:
-        notices.append(f"{state} is already past {skipped:,} of these rows; they are skipped")
-    if not found.issued.any():
-        notices.append("there is no new row to forecast, so the outputs have no rows")
-    gaps = _gaps(found)
-    if gaps:
-        notices.append(
-            f"warning: {len(gaps):,} rows lack an outcome or any forecast, and teach nothing; first: {place(min(gaps))}"
-        )
-    moved = []
-    for rows in found.panel.in_order(np.ones(n, bool)):
-        moved += rows[:-1][np.diff(rows) < 0].tolist()
-    if moved:
-        # A few such rows may be mistakes. More than a tenth are a file that is sorted in another way.
-        warning = f"warning: {place(min(moved))} is out of order; " if len(moved) <= n / 10 else ""
-        notices.append(f"{warning}the rows are learned in the order of time, which is not the file's")
-    damped = [t for t in np.argsort(found.damped).tolist() if found.damped[t] < 1]
-    if damped:
-        most = ", ".join(f"{place(t)} (by {found.damped[t]:.2g})" for t in damped[:_NAMED_ROWS])
-        many = f"{len(damped):,} rows with large errors were damped, most of all"
-        notices.append(f"{many if len(damped) > 1 else 'a large error was damped in'} {most}; see --no-damping")
-    return notices
 
 
 def _comparisons(book: Book, found: Outcome, segments: int) -> list[Comparison]:
@@ -256,21 +236,76 @@ def _json(combiner: Combiner, sheet: Sheet, found: Outcome, comparisons: list[Co
     if len(comparisons) > 1:
         for method, comparison in zip(book.methods, comparisons, strict=True):
             quantiles.append({"quantile": method.score.quantile, **_figures(comparison, book.names)})
-    figures = _figures(_middle(comparisons), book.names)
+    wild = []
+    for t, i in np.argwhere(found.wild):
+        wild.append({"place": sheet.place(found.panel.origin[t]), "expert": book.names[i]})
+    figures = _figures(_middle(comparisons), book.names) | {"wild": wild}
     return {"columns": book.names, "damped": damped, **_options(combiner), **figures, "quantiles": quantiles}
+
+
+def _receipts(args: Namespace, table: Table) -> dict[str, str]:
+    """Return a fingerprint of each output file that exists, together with this input and the choice of its columns."""
+    if args.state is None:
+        return {}
+    source = repr([table.sha256(), args.target, args.columns, args.ignore])
+    receipts = {}
+    for flag in _OUTPUTS:
+        path = getattr(args, flag)
+        if path is not None and descriptor(path) is None and Path(path).is_file():
+            with suppress(OSError), open(path, "rb") as file:
+                content = hashlib.file_digest(file, "sha256").hexdigest()
+                receipts[flag] = hashlib.sha256(f"{source} {flag} {content}".encode()).hexdigest()
+    return receipts
+
+
+def _without_written(args: Namespace, table: Table, receipts: Sequence[str]) -> Namespace:
+    """Drop the outputs that the state's last run wrote from this same input.
+
+    The state is past the rows that they hold, so writing them again would lose those forecasts.
+    """
+    remaining = Namespace(**vars(args))
+    for flag, receipt in _receipts(args, table).items():
+        if receipt in receipts:
+            tell(f"{getattr(args, flag)} is left as it is: the last run wrote it from this same input")
+            setattr(remaining, flag, None)
+    return remaining
+
+
+@contextmanager
+def _printing() -> Iterator[None]:
+    """Flush standard output at the end, and turn a failure to write there into a plain error."""
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        with suppress(OSError):  # Python flushes again as it exits, which would fail in the same way
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise InputError(f"standard output cannot be written: {error.strerror}; no state was saved") from error
 
 
 def main(args: Namespace) -> int:
     if args.state == "-":
         raise InputError("--state needs a file")
-    outputs = [args.out, args.export_losses, args.export_weights, args.report, args.state]
-    check_outputs(outputs, [args.forecasts], json=args.json)
+    if sys.stdout is None:
+        raise InputError("standard output is closed, so nothing was done; to discard it, send it to the null device")
+    check_outputs([*(getattr(args, flag) for flag in _OUTPUTS), args.state], [args.forecasts], json=args.json)
+    with nullcontext() if args.state is None else locked(args.state):
+        _combine(args)
+    return DONE
+
+
+def _combine(args: Namespace) -> None:
     combiner = _start(args)
     forced = names_in(args.columns)
     table, sheet, y = _read(args, combiner._book)
     forced = forced and [name for name in forced if name != args.target]
     labels = table.label[1] if table.label else None
     fresh = not combiner.rounds
+    receipts = combiner._book.receipts
     try:
         if args.algorithm and args.state is None and args.horizon is None:
             args.horizon = _longest(combiner._book, sheet, y, forced)
@@ -287,7 +322,7 @@ def main(args: Namespace) -> int:
     options = _options(combiner)
     if (args.export_losses or args.export_weights) and not (options["algorithm"] and single):
         raise InputError("exports need --algorithm, one series and one quantile: otherwise many learners run")
-    for notice in _notices(sheet, found, args.state):
+    for notice in notices_of(sheet, found, args.state):
         tell(f"{table.source}: {notice}")
 
     asked = DEFAULT_SEGMENTS if args.segments is None else args.segments
@@ -297,21 +332,29 @@ def main(args: Namespace) -> int:
     counts |= {"experts": len(book.names), "series": len(found.panel.groups)}
     facts = summary.combining(combiner, options, counts)
 
-    _write(args, book, table, sheet, found)
-    if args.report:
+    to_write = _without_written(args, table, receipts)
+    with _printing():
+        _write(to_write, book, table, sheet, found)
+    if to_write.report:
         from ..report.pages import write_combination
 
         audited = _audit(combiner, sheet, y, found, segments) if single and fresh else None
         write_combination(args.report, table, found, _middle(comparisons), audited, facts, args.typed)
+    with _printing():
+        if args.json:
+            show_json(counts | _json(combiner, sheet, found, comparisons))
+        else:
+            _summarise(args, book, comparisons, facts)
+
+    # The state is saved last, so that a run that fails anywhere above can be repeated with the same result.
     changed = fresh or found.taught.any() or (found.issued.any() and found.panel.kind)
     if args.state is not None and changed:
-        combiner.save(args.state)  # last, so that a failure above can be tried again
+        combiner._book = replace(book, receipts=tuple(_receipts(args, table).values()))
+        combiner.save(args.state)
 
-    if args.json:
-        show_json(counts | _json(combiner, sheet, found, comparisons))
-    else:
-        titles = [f"quantile {method.score.quantile:g}" if len(book.methods) > 1 else "" for method in book.methods]
-        scores = [summary.comparison(each, book.names, title) for each, title in zip(comparisons, titles, strict=False)]
-        say = tell if prints(outputs) else show  # standard output may be taken by a table
-        say(*map(columns, [*scores, facts]))
-    return DONE
+
+def _summarise(args: Namespace, book: Book, comparisons: list[Comparison], facts: summary.Lines) -> None:
+    titles = [f"quantile {method.score.quantile:g}" if len(book.methods) > 1 else "" for method in book.methods]
+    scores = [summary.comparison(each, book.names, title) for each, title in zip(comparisons, titles, strict=False)]
+    say = tell if prints(getattr(args, flag) for flag in _OUTPUTS) else show  # a table may have standard output
+    say(*map(columns, [*scores, facts]))

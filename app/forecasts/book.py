@@ -15,8 +15,10 @@ from ..files.read import listing
 from . import resume
 from .panel import Panel, arranged
 from .pool import Method, Pool, RowError, Traced
-from .roles import Roles, Sheet, bounds, decimals, identifiers, resolved
+from .roles import Roles, Sheet, resolved
 from .series import Series, Taken
+from .tables import experts
+from .tables.experts import LeftOut
 
 _LARGEST_ERROR = 1e150  # the square of a larger one is near the largest float
 
@@ -26,7 +28,8 @@ class Outcome(NamedTuple):
 
     `forecast` has the axes (row, quantile), and `weights` (row, quantile, expert). A row is not `issued` if it had
     been forecast before, or came too late to be. It is `taught` if it brought a new outcome, and `damped` is the
-    weight with which it was learned. `trace` holds a fixed learner's rounds.
+    weight with which it was learned. `trace` holds a fixed learner's rounds. `wild` has the axes (row, expert), and
+    marks the forecasts that were put to sleep.
     """
 
     panel: Panel
@@ -36,6 +39,7 @@ class Outcome(NamedTuple):
     taught: NDArray[np.bool_]
     damped: Array
     trace: list[Traced]
+    wild: NDArray[np.bool_]
 
 
 class _Tally:
@@ -46,6 +50,7 @@ class _Tally:
         self.panel = panel
         self.weights = np.full((n, quantiles, K), np.nan)
         self.damped = np.ones(n)
+        self.wild = np.zeros((n, K), bool)
         self.issued = np.zeros(n, bool)
         self.taught = np.zeros(n, bool)
         self.trace: list[Traced] = []
@@ -61,12 +66,23 @@ class _Tally:
             self.weights[rows, q] = results.weights[in_table]
         first = taken.results[0]
         self.damped[rows] = first.damped[in_table]
+        self.wild[rows] = first.wild[in_table]
         self.trace += [step._replace(row=int(taken.source[step.row])) for step in first.trace]
         self.late += taken.late.tolist()
         self.revised += taken.revised.tolist()
 
+    def _wild_notice(self, sheet: Sheet) -> str:
+        names = [self.panel.names[i] for i in np.flatnonzero(self.wild.any(axis=0))]
+        rows = np.flatnonzero(self.wild.any(axis=1))
+        where = sheet.place(self.panel.origin[rows[0]])
+        if len(rows) > 1:
+            where = f"{len(rows):,} rows; first: {where}"
+        return f"warning: forecasts of {listing(names)} were wild beside the others, and slept in {where}"
+
     def warn(self, sheet: Sheet) -> None:
-        """Add a notice for the outcomes that came late, and one for those that have changed."""
+        """Add a notice for the outcomes that came late, for those that have changed, and for wild forecasts."""
+        if self.wild.any():
+            sheet.notices.append(self._wild_notice(sheet))
         for rows, text in (
             (self.late, "outcomes came after later rows had been forecast; they are learned now, and get no forecast"),
             (self.revised, "outcomes have changed since they were learned, and the state cannot go back"),
@@ -86,14 +102,15 @@ class _Tally:
         order = np.argsort(forecast, axis=1, kind="stable")  # a lower quantile must not lie above a higher one
         forecast = np.take_along_axis(forecast, order, axis=1)
         weights = np.take_along_axis(self.weights, order[:, :, None], axis=1)
-        return Outcome(self.panel, forecast, weights, issued, self.taught, self.damped, self.trace)
+        return Outcome(self.panel, forecast, weights, issued, self.taught, self.damped, self.trace, self.wild)
 
 
 @dataclass(frozen=True)
 class Book:
     """The experts' `names`, one method for each quantile, and each series under the values of its group columns.
 
-    If the experts are not `named`, a table's columns are matched to them by position.
+    If the experts are not `named`, a table's columns are matched to them by position. `receipts` are
+    fingerprints of the files that the command wrote from the last table, by which it knows a repeated run.
     """
 
     names: list[str]
@@ -102,6 +119,7 @@ class Book:
     roles: Roles
     delay: int
     series: dict[tuple[str, ...], Series] = field(default_factory=dict)
+    receipts: tuple[str, ...] = ()
 
     @property
     def rounds(self) -> int:
@@ -112,38 +130,43 @@ class Book:
 
         If `forced` is given, those columns are experts, and no other column joins.
         """
-        experts = [*self.names, *(forced or ())]
-        roles = resolved(self.roles, sheet, experts, fresh=not self.rounds)
+        chosen = [*self.names, *(forced or ())]
+        roles = resolved(self.roles, sheet, chosen, fresh=not self.rounds)
         if roles.cutoff and self.delay:
             raise InputError(
                 "the cutoff and a delay each say what a row may know; "
                 f"drop the delay, or give {sheet.flag('ignore', roles.cutoff)}"
             )
+        if not self.rounds:
+            known = (*chosen, *roles.ignore)
+            experts.refuse_levels(sheet, [name for name in [*sheet.texts, *sheet.numbers] if name not in known])
         if roles.model:
             return replace(self, roles=roles)
         has_role = {*roles.keys, *roles.ignore}
-        others = [name for name in sheet.numbers if name not in experts and name not in has_role]
+        others = [name for name in sheet.numbers if name not in chosen and name not in has_role]
         empty = [name for name in others if np.isnan(sheet.numbers[name]).all()]
         filled = [name for name in others if name not in empty]
-        rejected = others if forced is not None else identifiers(sheet, filled, y)
-        candidates = [name for name in filled if name not in rejected]
-        ends = [name for name in bounds([*self.names, *others]) if name in candidates]
-        joining = [name for name in candidates if name not in ends]
+        if forced is None:
+            reasons = experts.left_out(sheet, filled, y, [method.score.quantile or 0.5 for method in self.methods])
+        else:
+            reasons = [LeftOut(others, "were not chosen")]
+        rejected = [name for reason in reasons for name in reason.names]
+        names = list(dict.fromkeys([*chosen, *(name for name in filled if name not in rejected)]))
 
-        as_text = [name for name in sheet.texts if name not in has_role and decimals(name, sheet.text(name))]
+        texts = [name for name in sheet.texts if name not in has_role]
+        as_text = [name for name in texts if experts.numbers_as_text(name, sheet.text(name))]
         if as_text and forced is None and not self.rounds:
             sheet.notices.append(f"warning: left out the columns whose numbers are stored as text: {listing(as_text)}")
-        for left_out, why in (
-            (rejected, "were not chosen" if forced else "look like identifiers"),
-            (empty, "are empty"),
-            (ends, "are ends of intervals"),
-        ):
-            if left_out:
-                sheet.notices.append(
-                    f"left out the columns that {why}: {listing(left_out)} ({sheet.naming} forces one in)"
+        notices = []
+        for reason in [*reasons, LeftOut(empty, "are empty")]:
+            if reason.names:
+                notices.append(
+                    f"left out the columns that {reason.why}: {listing(reason.names)} ({sheet.naming} forces one in)"
                 )
-        names = list(dict.fromkeys([*experts, *joining]))
-        return replace(self, names=names, roles=replace(roles, ignore=(*roles.ignore, *rejected, *ends)))
+        if not names:
+            raise InputError("; ".join(["there must be columns of forecasts beside the outcomes", *notices]))
+        sheet.notices += notices
+        return replace(self, names=names, roles=replace(roles, ignore=(*roles.ignore, *rejected)))
 
     def panel(self, sheet: Sheet, y: Array) -> Panel:
         """Arrange the table with a column for each expert so far, and warn of experts that it lacks."""
@@ -211,7 +234,7 @@ class Book:
                     raise InputError(f"a row that was waiting in the state: {error.cause}") from error
                 raise RowError(int(panel.origin[error.row]), error.cause) from error
         tally.warn(sheet)
-        return replace(book, names=panel.names, series=series), tally.outcome()
+        return replace(book, names=panel.names, series=series, receipts=()), tally.outcome()
 
 
 def _check(X: Array, y: Array, names: list[str], method: Method, origin: NDArray[np.intp]) -> None:

@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 
 from bestexpert.core import InputError, Setting
 from bestexpert.core.algorithms import algorithm_named
-from bestexpert.core.arrays import Array
 from bestexpert.core.setting import real_number, whole_number
 from bestexpert.verification.theory import Arguments, choose
 
-from . import frames, state
+from . import state
 from .book import Book, Outcome
 from .pool import Method, Pool, RowError
 from .roles import Roles, Sheet, resolved
 from .scoring import LossFunction, Score
+from .tables import frames
+from .tables.experts import copies_of_outcomes
 
 Columns: TypeAlias = str | Sequence[str] | None
-_CONVINCING_ROWS = 10  # a column that equals the outcomes in so many rows is the outcomes, and no expert
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,7 @@ class Combiner:
     None to take them from the first table. The keywords from `time` on are the command's flags.
 
     With no `algorithm`, eta and S are tuned online. A missing forecast, None or NaN, is a sleeping expert.
+    A combiner is for one thread at a time: threads that share one must hold a lock around each call.
 
     >>> combiner = Combiner(["low", "high"])
     >>> round(combiner.update({"low": 10, "high": 20}, outcome=19), 6)
@@ -224,8 +225,13 @@ class Combiner:
         y = np.full(n, given) if isinstance(given, float) else frames.numbers(given, "outcomes")
         if y.shape != (n,):
             raise InputError(f"outcomes must have shape ({n},), one for each row of forecasts, not {y.shape}")
-        if n >= _CONVINCING_ROWS and np.nanstd(np.append(y, 0)) and frames.columns(forecasts, ()) is not None:
-            _drop_copies(sheet, y, keep=book.names)
+        table = frames.columns(forecasts, ())
+        if table is not None:
+            target = outcomes if isinstance(outcomes, str) else str(getattr(outcomes, "name", None))
+            for name in copies_of_outcomes(sheet, y, book.names, outcomes_found=target in table):
+                del sheet.numbers[name]
+                if target in table:
+                    sheet.notices.append(f"left out the column {name!r}, which equals the outcomes")
         if isinstance(outcomes, str) and outcomes not in book.roles.ignore:  # a later `predict` may be given it too
             book = replace(book, roles=replace(book.roles, ignore=(*book.roles.ignore, outcomes)))
         order = frames.time_order(forecasts)
@@ -233,6 +239,8 @@ class Combiner:
             order = np.arange(n)
         else:
             y = y[order]
+            places = order + 1
+            sheet.place = lambda row: f"round {places[row]}"
             sheet.numbers = {name: x[order] for name, x in sheet.numbers.items()}
             sheet.texts = {name: [cells[t] for t in order] for name, cells in sheet.texts.items()}
         forced = book.names if book.names and not book.rounds else None
@@ -283,13 +291,6 @@ def _scores(loss: str | LossFunction, quantile: float | Sequence[float] | None) 
     if len(scores) > 1:
         return sorted(set(scores), key=lambda score: score.quantile or 0)
     return scores or [Score.of(loss, None)]
-
-
-def _drop_copies(sheet: Sheet, y: Array, keep: Sequence[str]) -> None:
-    """Remove the columns that equal the outcomes, except those named in `keep`."""
-    sheet.numbers = {
-        name: x for name, x in sheet.numbers.items() if name in keep or not np.array_equal(x, y, equal_nan=True)
-    }
 
 
 def _has_time_column(book: Book, sheet: Sheet) -> bool:

@@ -1,9 +1,10 @@
-"""One wild cell must not spoil the rest: a row counts by min(1, 16m/s)^8, or ^2 if the row before it was large too.
+"""A wild outcome must not spoil the rest: a row counts by min(1, 16m/s)^8, or ^2 if the row before it was large too.
 
 s is its largest absolute error, and m the median s of the rows before it. So a lone wild row is all but dropped,
-while a lasting change, such as an expert who breaks, is learned as if its errors were 16m. Real series have rows of
-10m, which are worth learning. But where a cell dwarfs the rest of its row the limit is 4m, since one bad expert can
-make m so large that a wild outcome stays under 16m. Rows with s = 0 say nothing of the errors' size.
+while a lasting change, such as a jump that no expert follows, is learned as if its errors were 16m. Real series have
+rows of 10m, which are worth learning. But where a cell dwarfs the rest of its row the limit is 4m, since one bad
+expert can make m so large that a wild outcome stays under 16m. Rows with s = 0 say nothing of the errors' size.
+The forecasts that `wild` puts to sleep are blank by the time that a row comes here.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ ALONE = 8  # the power for a lone wild row
 LASTING = 2  # the power for a wild row that follows a large one
 # The first rows have no past to be judged by. Until there are this many, they are judged together and learned anew.
 WARM_UP = 5
-_STANDS_OUT = 6  # a cell dwarfs its row if it is this many times the row's median
+STANDS_OUT = 6  # a cell dwarfs its row if it is this many times the row's median
 # A first row of less weight is left out. With no scale yet to be small beside, it would count in full.
 NEGLIGIBLE = 0.01
 _LEAST = 1e-300  # a weight of 0 would mean "forecast this row"
@@ -37,7 +38,7 @@ def stands_out(cells: Array) -> NDArray[np.bool_]:
     last = (~np.isnan(cells)).sum(axis=1) - 1
     largest = ordered[rows, last]
     middle = ordered[rows, last // 2]
-    return np.asarray((largest > _STANDS_OUT * middle) & (middle > 0))
+    return np.asarray((largest > STANDS_OUT * middle) & (middle > 0))
 
 
 def _weights(m: Array, s: Array, previous: Array, cells: Array) -> Array:

@@ -15,6 +15,7 @@ from bestexpert.core.arrays import Array
 from ..files.times import DAY, Times, read_times
 from .roles import HOURS, YEARS, Roles, Sheet
 from .series import HOUR, Rows, key_order
+from .tables import experts
 
 Index = NDArray[np.intp]
 _FOLD_MONTHS = (2, 3, 4, 9, 10, 11)  # clocks go back in the autumn of one hemisphere or the other
@@ -278,6 +279,8 @@ def _timed(sheet: Sheet, roles: Roles, series: Index, usual: Sequence[str]) -> _
         time[:, 1] += (hour + repeats) * HOUR  # doubling each hour's key makes room for its second pass
     if wrong.any():
         first, second, *_ = np.flatnonzero(codes == codes[wrong.argmax()]).tolist()
+        others = [name for name in [*sheet.texts, *sheet.numbers] if name not in (*roles.keys, *roles.value)]
+        experts.refuse_levels(sheet, others, most=int(repeats.max()) + 1)
         raise _refusal(sheet, roles, codes, second, first)
     folds &= time.shape[1] == 2  # a later file can add the second pass only to keys that end in the second
     return _Timing(np.c_[made, time], known, cutoff, folds, kind)

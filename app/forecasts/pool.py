@@ -13,7 +13,7 @@ from bestexpert.core.arrays import Array
 from bestexpert.fast.vector import workspace
 from bestexpert.verification.theory import choose
 
-from . import damping, rounds, tuning
+from . import damping, rounds, tuning, wild
 from .rounds import HUGE, Halt, Plan, Room, Rules
 from .scoring import Score
 from .tuning import AdaHedge
@@ -69,11 +69,16 @@ class Traced(NamedTuple):
 
 class Results(NamedTuple):
     """What `Pool.play` fills in: the `weights` that forecast each row, the weight with which each row was learned,
-    and a fixed learner's rounds."""
+    a fixed learner's rounds, and the forecasts that slept because they were `wild`."""
 
     weights: Array
     damped: Array
     trace: list[Traced]
+    wild: Mask
+
+    @classmethod
+    def blank(cls, rows: int, K: int) -> "Results":
+        return cls(np.zeros((rows, K)), np.ones(rows), [], np.zeros((rows, K), bool))
 
 
 def widened(X: Array, K: int) -> Array:
@@ -116,7 +121,8 @@ class Pool:
 
     `members` are the columns of its experts. In the grid an expert joins at its first forecast. `scales` holds the
     largest spread of losses that each learner has seen. For the damping, `sizes` holds the sizes of the latest rows,
-    and `first` the outcomes and forecasts of the first rows, until the warm-up is over.
+    and `first` the outcomes and forecasts of the first rows, until the warm-up is over. `wild` keeps the `latest`
+    outcome here, and the columns of the experts who are `trusted` or have `slept`.
     """
 
     method: Method
@@ -126,6 +132,9 @@ class Pool:
     tuner: AdaHedge = field(default_factory=lambda: AdaHedge(np.zeros(1)))
     sizes: Array = field(default_factory=lambda: np.zeros(0))
     first: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    latest: float | None = None
+    trusted: tuple[int, ...] = ()
+    slept: tuple[int, ...] = ()
 
     def copy(self) -> "Pool":
         return replace(self, learners=copy.copy(self.learners), scales=self.scales.copy())
@@ -138,7 +147,7 @@ class Pool:
 
     def weights(self, K: int) -> list[float]:
         """Return the weights of the next round, if none of K experts sleeps, by forecasting a row of zeros."""
-        out = Results(np.zeros((1, K)), np.ones(1), [])
+        out = Results.blank(1, K)
         no = np.zeros(1, bool)
         self.copy().play(np.zeros((1, K)), np.zeros(1), rows=np.zeros(1, np.intp), learn=no, twins=no, out=out)
         return list(out.weights[0].tolist())
@@ -185,30 +194,60 @@ class Pool:
             stops = joins.any(axis=1) | (learn & warming)
             if stops[0]:
                 done = 1
-                self._warm_up(X, y, int(rows[0]), out)
+                self._warm_up(X, y, int(rows[0]), twins, out)
             else:
                 done = int(stops.argmax()) if stops.any() else len(rows)
                 self._stretch(X, y, rows[:done], learn[:done], twins, out)
             rows = rows[done:]
             learn = learn[done:]
 
+    def _screen(self, steps: wild.Steps) -> wild.Screened:
+        """Find the forecasts that sleep in each step because they are wild, and remember what the outcomes showed."""
+        K = steps.X.shape[1]
+        found = wild.Screened(np.zeros((len(steps.rows), K), bool), np.zeros(len(steps.rows), bool))
+        if not self.method.damping or self.method.loss_range:  # a row past a stated range is refused instead
+            return found
+        memory = wild.Memory(np.zeros(damping.WINDOW), np.zeros(K, bool), np.zeros(K, bool))
+        memory.window[: len(self.sizes)] = self.sizes
+        memory.trusted[list(self.trusted)] = True
+        memory.slept[list(self.slept)] = True
+        latest = np.nan if self.latest is None else self.latest
+        latest = wild.screen(steps, memory, len(self.sizes), latest, found, np.zeros(K))
+        self.latest = None if np.isnan(latest) else float(latest)
+        self.trusted = tuple(np.flatnonzero(memory.trusted).tolist())
+        self.slept = tuple(np.flatnonzero(memory.slept).tolist())
+        return found
+
     def _stretch(self, X: Array, y: Array, rows: NDArray[np.intp], learn: Mask, twins: Mask, out: Results) -> None:
         """Play rows during which the members stay the same."""
+        asleep, skipped = self._screen(wild.Steps(X, y, rows, learn, twins))
+        rows = rows[~skipped]
+        learn = learn[~skipped]
+        asleep = asleep[~skipped]
+        out.wild[rows[~learn]] = asleep[~learn]
+        # A row may have other sleepers when it is learned than when it is forecast, so such a step gets its own copy.
+        changed = np.flatnonzero(asleep.any(axis=1))
+        used, steps = np.unique(rows, return_inverse=True)
+        steps[changed] = len(used) + np.arange(len(changed))
+        forecasts = np.vstack([X[used], np.where(asleep[changed], np.nan, X[rows[changed]])])
+        used = np.append(used, rows[changed])
+
         counts = learn.astype(float)
         if self.method.damping and learn.any():
             taught = rows[learn]
-            counts[learn], self.sizes = damping.in_turn(self.sizes, np.c_[y[taught], X[taught]], twins[taught])
+            cells = np.c_[y[taught], forecasts[steps[learn]]]
+            counts[learn], self.sizes = damping.in_turn(self.sizes, cells, twins[taught])
             out.damped[taught] = counts[learn]
-        used, steps = np.unique(rows, return_inverse=True)
-        plan = Plan(X[used][:, self.members].copy(), y[used], steps, counts)
+        plan = Plan(forecasts[:, self.members].copy(), y[used], steps, counts)
         weights = self._run(plan, used, out.trace)
         out.weights[np.ix_(rows[~learn], np.array(self.members, np.intp))] = weights[steps[~learn]]
 
-    def _warm_up(self, X: Array, y: Array, row: int, out: Results) -> None:
+    def _warm_up(self, X: Array, y: Array, row: int, twins: Mask, out: Results) -> None:
         """Add a row to the first ones, judge them all together, and learn them again from the start."""
-        cells = np.c_[y[[row]], X[[row]]]
+        asleep, skipped = self._screen(wild.Steps(X, y, np.array([row], np.intp), np.ones(1, bool), twins))
+        cells = np.c_[y[[row]], np.where(asleep, np.nan, X[[row]])]
         size = damping.sizes(cells)[0]
-        if size == 0:
+        if size == 0 or skipped[0]:
             return
         self.first = np.vstack([widened(self.first, 1 + X.shape[1]), cells])
         self.sizes = np.append(self.sizes, size)
@@ -225,7 +264,7 @@ class Pool:
         self._run(plan, np.full(n, row), [])
         for outcome, x, count in zip(outcomes, forecasts, counts, strict=True):
             same = np.flatnonzero(y == outcome)  # a first row is found in this table by its numbers
-            matches = (np.isnan(X[same]) | (X[same] == x)).all(axis=1)
+            matches = (np.isnan(X[same]) | np.isnan(x) | (X[same] == x)).all(axis=1)
             out.damped[same[matches]] = count
         if n >= damping.WARM_UP:
             self.first = self.first[:0]

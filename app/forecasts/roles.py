@@ -1,4 +1,4 @@
-"""Which columns of a table are its series, its time and its cutoff, and which are no forecasts at all."""
+"""Which columns of a table are its series, its time and its cutoff."""
 
 import math
 import re
@@ -24,21 +24,14 @@ HOURS = r"(hour|hr|stunde|heure|he)([ _]?(ending|of[ _]day))?|time|uhrzeit"
 _PARTS_OF_YEAR = [r"quarter|qtr", r"month|monat|mois", r"week|wk", r"day|tag|jour"]
 _PARTS_OF_DAY = [HOURS, r"minute|(settlement[ _]?)?period|interval|slot"]
 _CALENDAR = [YEARS, *_PARTS_OF_YEAR, *_PARTS_OF_DAY]  # the largest first
-_ANY_TIME = "|".join([_COUNTERS, *_CALENDAR])
-_CUTOFFS = r"cut[ _-]?off.*|(forecast[ _])?origin|(issue|issued|forecast|run|made)[ _](date|time|at|on)|as[ _]?of"
-_IDENTIFIERS = (
-    r"(.*[ _.-])?(id|key|code|index|idx|fold|split)|(fold|split|window|horizon|lead)([ _]?(\w*time|no|number))?|h|step"
-    rf"|hour|minute|day|week|month|quarter|year|weekday|dow|day[ _]?of[ _]?(week|year)|store|item|sku|zip|{_CUTOFFS}"
-    r"|lat(itude)?|lon(g|gitude)?"
-)
+ANY_TIME = "|".join([_COUNTERS, *_CALENDAR])
+CUTOFFS = r"cut[ _-]?off.*|(forecast[ _])?origin|(issue|issued|forecast|run|made)[ _](date|time|at|on)|as[ _]?of"
 
 # The guesses below need enough rows that chance is unlikely, and allow for some rows that do not fit.
-_ENOUGH_ROWS = 10
+ENOUGH_ROWS = 10
 _SAMPLE_ROWS = 20
 _ROWS_IN_A_SERIES = 4  # a column can name series if each name has this many rows on average
 _TICKING_SHARE = 0.8  # more than this share of a counter's steps are 0 or 1
-_REGULAR_SHARE = 0.6  # more than this share of an identifier's steps are 0 or its usual step
-_FAR = 4  # a column is far from the outcomes if its error is this many times the best column's
 
 
 def _as_names(given: str | int | Iterable[object] | None) -> tuple[str, ...]:
@@ -74,7 +67,7 @@ class Roles:
         return *self.group, *self.time, *self.cutoff
 
 
-def _as_keyword(role: str, names: Sequence[str]) -> str:
+def _as_keyword(role: str, names: Sequence[object]) -> str:
     value = names[0] if len(names) == 1 else list(names)
     return f"{role}={value!r}"
 
@@ -96,7 +89,7 @@ class Sheet:
     numbers: dict[str, Array]
     texts: dict[str, Sequence[str]] = field(default_factory=dict)
     place: Callable[[int], str] = lambda row: f"round {row + 1}"
-    flag: Callable[[str, Sequence[str]], str] = _as_keyword
+    flag: Callable[[str, Sequence[object]], str] = _as_keyword
     naming: str = "naming it in experts"
     notices: list[str] = field(default_factory=list)
 
@@ -144,7 +137,7 @@ def _counts(values: Array, series: Sequence[str] | None = None) -> bool:
 def _ticks(values: Array) -> bool:
     """Whether nearly every step is 0 or 1, as a counter's are however many series it counts for."""
     steps = np.diff(values)
-    if len(values) < _ENOUGH_ROWS or not steps.any():
+    if len(values) < ENOUGH_ROWS or not steps.any():
         return False
     rising = np.isin(steps, (0, 1)).mean()
     falling = np.isin(steps, (0, -1)).mean()
@@ -162,7 +155,7 @@ def _is_counter(sheet: Sheet, name: str, times: Times) -> bool:
     if not _named("month|week|day|period", [name]) or _counts(values):
         return True
     for other, cells in sheet.texts.items():
-        if _named(f"{_ANY_TIME}|fy|season", [other]) or len(cells) != len(values):
+        if _named(f"{ANY_TIME}|fy|season", [other]) or len(cells) != len(values):
             continue
         if _ROWS_IN_A_SERIES * len(set(cells)) <= len(cells) and _counts(values, cells):
             return True
@@ -181,7 +174,7 @@ def _time(sheet: Sheet, first: Sequence[str], free: list[str]) -> tuple[str, ...
             readable[name] = times
     if first and first[0] not in readable:
         return ()
-    free = [name for name in free if name in readable and not _named(_CUTOFFS, [name])]
+    free = [name for name in free if name in readable and not _named(CUTOFFS, [name])]
     parts_of_day = _first_of_each(_PARTS_OF_DAY, free)
     dates = [name for name in first or free if readable[name].dated]
     if dates:
@@ -238,56 +231,7 @@ def resolved(roles: Roles, sheet: Sheet, experts: Sequence[str], fresh: bool) ->
         found["time"] = _guessed_time(sheet, found.get("time", ()), taken)
     roles = replace(roles, **found)
     if fresh and not roles.cutoff:
-        for name in _named(_CUTOFFS, [name for name in sheet.texts if name not in taken]):
+        for name in _named(CUTOFFS, [name for name in sheet.texts if name not in taken]):
             flag = sheet.flag("cutoff", [name])
             sheet.notices.append(f"warning: if {name!r} is when the forecasts were made, give {flag}")
     return roles
-
-
-def decimals(name: str, cells: Sequence[str]) -> bool:
-    """Whether a column of text holds what might be forecasts."""
-    return (
-        not _named(_ANY_TIME, [name])
-        and all(re.fullmatch(r"(-?\d+(\.\d+)?)?", cell) for cell in cells)
-        and any("." in cell for cell in cells)
-    )
-
-
-def bounds(names: Sequence[str]) -> list[str]:
-    """Return the names of the ends of another column's interval, like `ARIMA-lo-90` or `yhat_upper`."""
-    stems = {name: re.sub(r"(?i)[ _.-](lo|hi|lower|upper|lwr|upr)([ _.-]?\d+%?)?$", "", name) for name in names}
-    return [name for name, stem in stems.items() if stem != name and stem in stems]
-
-
-def _median_size(values: Array) -> float:
-    """Return the median absolute value, leaving out NaN."""
-    known = np.abs(values[~np.isnan(values)])
-    return float(np.median(known)) if len(known) else np.nan
-
-
-def identifiers(sheet: Sheet, candidates: Sequence[str], y: Array) -> list[str]:
-    """Return the candidates that seem to identify rows, and not to forecast `y`.
-
-    The signs are a name like an identifier's, values that never change or change in even steps, and a distance from
-    the outcomes. A column of whole numbers needs fewer of these signs than one with fractions.
-    """
-    errors = {name: _median_size(values - y) for name, values in sheet.numbers.items()}
-    best_error = min((error for error in errors.values() if error > 0), default=np.inf)
-
-    def identifies(name: str) -> bool:
-        column = sheet.numbers[name]
-        values = column[~np.isnan(column)]
-        steps = np.diff(values)
-        error = errors[name]
-        named = bool(_named(_IDENTIFIERS, [name]) or re.search("[a-z]I[dD]$", name))
-        constant = len(values) >= _ENOUGH_ROWS and not steps.any()
-        other_scale = error > _median_size(y) / 2
-        if (values != np.rint(values)).any():
-            near = error < _FAR * best_error
-            return not near and (named or (constant and other_scale))
-        if named or (constant and error > best_error):
-            return True
-        regular = len(values) >= _ENOUGH_ROWS and np.mean((steps == 0) | (steps == np.median(steps))) > _REGULAR_SHARE
-        return error > _FAR * best_error and bool(regular or other_scale)
-
-    return [name for name in candidates if identifies(name)]

@@ -158,7 +158,7 @@ def _schedule(rows: Rows, issue: NDArray[np.intp], slots: NDArray[np.intp], sett
 def _play(pool: Pool, rows: Rows, schedule: _Schedule) -> Results:
     """Move the pool by the steps that are kept, and play the others on a copy of it."""
     steps, learn, kept, twins = schedule
-    out = Results(np.zeros_like(rows.X), np.ones(len(rows.y)), [])
+    out = Results.blank(*rows.X.shape)
     try:
         pool.play(rows.X, rows.y, steps[:kept], learn[:kept], twins, out)
         if kept < len(steps):
@@ -267,7 +267,7 @@ class Series:
         """
         if not len(given.y):
             none = given.source
-            results = [Results(given.X, given.y, []) for _ in self.pools]
+            results = [Results.blank(*given.X.shape) for _ in self.pools]
             return self, Taken(issued=none, results=results, source=none, taught=none, late=none, revised=none)
         rows, revised = self._sorted_out(given)
         blank = np.isnan(rows.y)

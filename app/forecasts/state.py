@@ -4,6 +4,11 @@ import base64
 import hashlib
 import json
 import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +29,7 @@ from .series import Bookmark, Rows, Series
 from .tuning import AdaHedge
 
 FORMAT = "bestexpert-state"
-VERSION = 2
+VERSION = 3
 # A state holds these fields of `Method` once, for all its quantiles.
 _METHOD_FIELDS = ("gradient", "loss_range", "damping", "fixed", "first_release")
 
@@ -63,6 +68,9 @@ def _pool_entry(pool: Pool) -> dict[str, Any]:
         "behind": _packed(pool.tuner.behind),
         "sizes": _packed(pool.sizes),
         "first": _packed(pool.first),
+        "latest": pool.latest,
+        "trusted": pool.trusted,
+        "slept": pool.slept,
     }
 
 
@@ -85,6 +93,51 @@ def _series_entry(key: tuple[str, ...], series: Series) -> dict[str, Any]:
     }
 
 
+def _try_lock(descriptor: int) -> bool:
+    """Lock an open file until it is closed or the process ends. Return False if another process holds the lock."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError as error:
+        warnings.warn(f"the state cannot be locked ({error.strerror}), so runs must not overlap", stacklevel=1)
+    return True
+
+
+@contextmanager
+def locked(path: str) -> Iterator[None]:
+    """Keep other runs away from this state, or refuse if one is at work on it.
+
+    Saving replaces the state's file, so the lock is on a second file beside it. One that a killed run leaves behind
+    is no longer locked, and does no harm.
+    """
+    lock = Path(f"{os.path.realpath(path)}.lock")
+    try:
+        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    try:
+        held = False
+        with suppress(FileNotFoundError):  # a run that has just ended may have removed the file that was opened
+            held = _try_lock(descriptor) and os.path.samestat(os.fstat(descriptor), lock.stat())
+        if not held:
+            raise InputError(f"{path}: another run is using this state; nothing was done, so run again when it ends")
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows cannot remove an open file
+                lock.unlink()
+    finally:
+        os.close(descriptor)
+
+
 def write(path: str | os.PathLike[str], book: Book) -> None:
     method = book.methods[0]
     content = {
@@ -98,6 +151,7 @@ def write(path: str | os.PathLike[str], book: Book) -> None:
         **{name: getattr(method, name) for name in _METHOD_FIELDS},
         "roles": vars(book.roles),
         "delay": book.delay,
+        "receipts": book.receipts,
         "series": [_series_entry(key, series) for key, series in book.series.items()],
     }
     with atomic(path) as file:
@@ -117,7 +171,7 @@ def read(path: str | os.PathLike[str], loss: LossFunction | None = None) -> Book
             raise InputError("this state was saved with a loss function, which only Python can give again")
         if content["loss"] is not None and loss is not None:
             raise InputError(f"this state was saved with {content['loss']} loss")
-        reader = _version_1 if content["version"] == 1 else _version_2
+        reader = _version_1 if content["version"] == 1 else _version_2_or_3
         return reader(content, loss or content["loss"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -164,7 +218,11 @@ def _pool(method: Method, entry: dict[str, Any]) -> Pool:
     scales = _array(_unpacked(entry["scales"]), method.learner_count)
     behind = _array(_unpacked(entry["behind"]), method.learner_count)
     tuner = _tuner(behind, entry["gap"])
-    return Pool(method, entry["members"], learners, scales, tuner, _unpacked(entry["sizes"]), _unpacked(entry["first"]))
+    pool = Pool(method, entry["members"], learners, scales, tuner, _unpacked(entry["sizes"]), _unpacked(entry["first"]))
+    pool.latest = entry.get("latest")
+    pool.trusted = tuple(entry.get("trusted", ()))
+    pool.slept = tuple(entry.get("slept", ()))
+    return pool
 
 
 def _series(methods: list[Method], entry: dict[str, Any]) -> Series:
@@ -186,13 +244,14 @@ def _series(methods: list[Method], entry: dict[str, Any]) -> Series:
     )
 
 
-def _version_2(content: dict[str, Any], loss: str | LossFunction) -> Book:
+def _version_2_or_3(content: dict[str, Any], loss: str | LossFunction) -> Book:
+    """Version 2 lacks only the `receipts`, and each pool's `latest`, `trusted` and `slept`, which start empty."""
     options = {name: content[name] for name in _METHOD_FIELDS}
     methods = [Method(Score.of(loss, quantile), **options) for quantile in content["quantiles"]]
     book = Book(content["experts"], content["named"], methods, Roles.of(**content["roles"]), content["delay"])
     for entry in content["series"]:
         book.series[tuple(entry["key"])] = _series(methods, entry)
-    return book
+    return replace(book, receipts=tuple(content.get("receipts", ())))
 
 
 def of_version_1(

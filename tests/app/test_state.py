@@ -36,7 +36,7 @@ def test_a_loss_function_must_be_given_again(tmp_path):
     assert Combiner.load(path, loss=max).rounds == 0
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_states_of_each_version_still_open(version):
     sample = json.loads((SAMPLES / f"state-{version}-expected.json").read_text())
     for name, expected in sample["forecast"].items():
@@ -115,7 +115,7 @@ def test_a_fixed_learner_that_goes_on_needs_a_horizon(day):
         (lambda text: "", "cut short or damaged"),
         (lambda text: "[1]", "not a state file"),
         (lambda text: text.replace('"rounds": 0', '"rounds": 1'), "changed or damaged"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "upgrade bestexpert"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "upgrade bestexpert"),
     ],
 )
 def test_a_damaged_state_is_refused(tmp_path, change, message):
@@ -149,8 +149,8 @@ def test_a_pickled_combiner_of_the_first_release_goes_on():
 
 
 def test_a_run_with_nothing_new_leaves_no_old_output(cli):
-    FRAME.to_csv("f.csv")
-    for rows in (40, 0):
+    for table, rows in ((FRAME, 40), (FRAME[10:], 0)):
+        table.to_csv("f.csv")
         assert (
             cli("combine", "f.csv", "--target", "y", "--state", "s.json", "--out", "o.csv", "--report", "r.html")[0]
             == 0

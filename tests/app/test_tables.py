@@ -1,5 +1,6 @@
 """`combine` on the tables that forecasters have: cutoffs, series, long format, identifiers and times."""
 
+from contextlib import nullcontext
 from decimal import Decimal
 
 import numpy as np
@@ -280,7 +281,10 @@ def test_one_wild_cell_does_not_spoil_the_rest(row, factor, column):
 
     wild, blank = cells.copy(), cells.copy()
     wild[row, column], blank[row, 3] = wild[row, column] * factor, np.nan
-    assert error(wild)[0] < 1.05 * error(blank)[0] and error(wild)[1].argmin() == row
+    with pytest.warns(UserWarning, match=f"slept in round {row + 1}$") if column == 0 else nullcontext():
+        found, damped = error(wild)
+    assert found < 1.05 * error(blank)[0]
+    assert damped[row] == 1 if column == 0 else damped.argmin() == row
     assert factor == 10 or error(wild, damping=False)[0] > 2 * error(cells)[0]
 
 
@@ -293,6 +297,7 @@ def test_a_real_spike_is_learned_in_full_and_a_wild_outcome_beside_a_bad_expert_
     assert Combiner(4).run(cells[:, 1:], cells[:, 0]).damped[80] < 1e-3
 
 
+@quiet
 def test_an_expert_who_breaks_for_good_is_dropped_at_once():
     broken, y = forecasts(200)
     broken[50:, 0] *= 100

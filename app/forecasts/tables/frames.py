@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from bestexpert.core import InputError
 from bestexpert.core.arrays import Array, real_array
 
-from ..files.cells import as_text
-from ..files.times import read_times
-from .roles import UNASKED, Sheet, is_time
+from ...files.cells import as_text
+from ...files.times import read_times
+from ..roles import UNASKED, Sheet, is_time
+
+_SIGNS_OF_A_FRAME = ("columns", "column_names", "colnames", "schema", "data_vars", "__dataframe__")
 
 
 def is_pandas(values: object) -> bool:
@@ -24,11 +26,18 @@ def is_pandas(values: object) -> bool:
     return pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame)
 
 
+def _is_arrow_table(values: object) -> bool:
+    arrow = sys.modules.get("pyarrow")
+    return arrow is not None and isinstance(values, arrow.Table | arrow.RecordBatch)
+
+
 def is_frame(values: object) -> bool:
-    """Whether it is a table of pandas, Polars, Arrow or another library that narwhals knows."""
-    if isinstance(values, np.ndarray | list):
-        return False
-    return isinstance(nw.from_native(values, pass_through=True), nw.DataFrame)
+    """Whether it is a table whose columns have names. Turning one into an array would lose them."""
+    if isinstance(values, np.ndarray):
+        return values.dtype.names is not None
+    # The class is asked, since a pandas row answers to its labels, and a lazy frame may work to find its columns.
+    own = getattr(values, "__dict__", {})
+    return any(hasattr(type(values), sign) or sign in own for sign in _SIGNS_OF_A_FRAME)
 
 
 def _missing(cell: Any) -> bool:
@@ -42,6 +51,8 @@ def _unwrapped(values: Any) -> Any:
     column = None if is_frame(values) else nw.from_native(values, series_only=True, pass_through=True)
     if not isinstance(column, nw.Series):
         return values.to_pylist() if hasattr(values, "to_pylist") else values
+    if column.dtype.is_integer():  # Arrow refuses to round an integer above 2^53, and NumPy does not
+        return column.to_list() if column.null_count() else column.to_numpy()
     if column.dtype.is_numeric() and column.dtype != nw.Decimal:
         return column.cast(nw.Float64).to_numpy()
     return column.to_list()
@@ -53,15 +64,50 @@ def _plain(cell: object) -> object:
     return float(cell) if isinstance(cell, Decimal) else cell
 
 
+def _is_arrow_period(column: Any) -> bool:
+    """Whether it is a column of pandas periods in Arrow, whose cells are integers."""
+    return getattr(getattr(column, "type", None), "extension_name", None) == "pandas.period"
+
+
+def _holds_times(column: Any) -> bool:
+    """Whether the column holds times or durations in a form that could pass for integers."""
+    if isinstance(column, list | tuple):
+        return bool(column) and isinstance(column[0], np.datetime64 | np.timedelta64)
+    return getattr(getattr(column, "dtype", None), "kind", None) in ("M", "m") or _is_arrow_period(column)
+
+
 def numbers(values: Any, name: str) -> Array:
     """Return floats, with NaN for whatever stands for a missing value."""
+    if _holds_times(values):
+        raise InputError(f"{name}: these are times, not numbers")
     values = _unwrapped(values)
     if not isinstance(values, np.ndarray) or values.dtype == object:
         cells = np.array(values, dtype=object)
         plain: list[Any] = [_plain(cell) for cell in cells.flat]
-        if cells.ndim == np.ndim(plain) or cells.ndim > 1:  # anything else goes to `real_array` as it came
+        nested = any(isinstance(cell, list | tuple | np.ndarray) for cell in plain)
+        if cells.ndim > 1 or (cells.ndim == 1 and not nested):  # anything else goes to `real_array` as it came
             values = np.array(plain, object).reshape(cells.shape).tolist()
     return real_array(values, name).astype(np.float64)
+
+
+def _named_columns(frame: Any) -> list[tuple[str, Any]]:
+    """Return the names and the columns of a frame that is not of pandas, or refuse it if they cannot be read."""
+    if isinstance(frame, np.ndarray):
+        return [(name, frame[name]) for name in frame.dtype.names or ()]
+    if _is_arrow_table(frame):
+        for field in frame.schema:
+            if (field.metadata or {}).get(b"ARROW:extension:name") == b"pandas.period":
+                raise InputError(f"forecasts: the column {field.name!r} holds pandas periods; give table.to_pandas()")
+        return list(zip(frame.schema.names, frame.columns, strict=True))
+    kind = f"{type(frame).__module__.partition('.')[0]} {type(frame).__name__}"
+    lazy = hasattr(type(frame), "compute")  # narwhals would advise a plugin for Dask, which would not help
+    wrapped = None if lazy else nw.from_native(frame, pass_through=True)
+    if isinstance(wrapped, nw.DataFrame) and nw.get_level(wrapped) == "full":
+        return [(name, wrapped.get_column(name).to_native()) for name in wrapped.columns]
+    raise InputError(
+        f"forecasts: the columns of a {kind} cannot be read by name; give a pandas, Polars or Arrow table in "
+        "memory, such as its compute(), collect() or to_pandas() returns"
+    )
 
 
 def columns(forecasts: Any, roles: Collection[str]) -> dict[str, Any] | None:
@@ -74,8 +120,7 @@ def columns(forecasts: Any, roles: Collection[str]) -> dict[str, Any] | None:
         pairs = [(name, forecasts.index.get_level_values(name).to_series()) for name in levels]
         pairs += forecasts.items()
     elif is_frame(forecasts):
-        frame = nw.from_native(forecasts, eager_only=True)
-        pairs = [(name, frame.get_column(name).to_native()) for name in frame.columns]
+        pairs = _named_columns(forecasts)
     else:
         return None
     for name, count in Counter(str(name) for name, _ in pairs).most_common():
@@ -85,15 +130,36 @@ def columns(forecasts: Any, roles: Collection[str]) -> dict[str, Any] | None:
 
 
 def _cells(column: Any) -> list[Any]:
+    if _is_arrow_period(column):
+        return list(column.to_pandas())
     return list(column.to_pylist() if hasattr(column, "to_pylist") else column)
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("datetime64[us]").item()  # a finer unit would give an integer
     if _missing(cell):
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return as_text(int(cell))
     return as_text(cell)
+
+
+def _column_of_numbers(column: Any, name: str) -> Array:
+    values = numbers(column, name)
+    if values.size != len(column):
+        raise InputError(f"{name}: its cells are lists, not numbers")
+    return values.reshape(len(column))
+
+
+def _refuse_lists(name: str, cells: list[Any]) -> None:
+    """Refuse a column with several values in a cell, which may well be forecasts and must not pass for text."""
+    for t, cell in enumerate(cells):
+        if isinstance(cell, Collection) and not isinstance(cell, str | bytes):
+            raise InputError(
+                f"forecasts, column {name!r}, round {t + 1}: the cell holds a list or a record, not one number; "
+                f"give each forecast its own column, or give ignore={name!r}"
+            )
 
 
 def sheet(table: dict[str, Any], experts: Collection[str], roles: Collection[str]) -> Sheet:
@@ -103,12 +169,17 @@ def sheet(table: dict[str, Any], experts: Collection[str], roles: Collection[str
     """
     found = Sheet({})
     for name, column in table.items():
+        if not hasattr(column, "__len__") or isinstance(column, str):
+            raise InputError(f"forecasts, column {name!r}: {column!r} is no column; use predict for one row")
         try:
             if name in experts or name not in (*roles, *UNASKED.values()):
-                found.numbers[name] = numbers(column, f"forecasts, column {name!r}").reshape(len(column))
+                found.numbers[name] = _column_of_numbers(column, f"forecasts, column {name!r}")
                 continue
         except InputError as error:
-            if name in experts or any(isinstance(cell, Real) and cell == cell for cell in _cells(column)):
+            cells = _cells(column)
+            _refuse_lists(name, cells)
+            has_numbers = not _holds_times(column) and any(isinstance(cell, Real) and cell == cell for cell in cells)
+            if name in experts or has_numbers:
                 raise InputError(str(error).replace(", expert ", ", round ")) from error
         found.texts[name] = [_text(cell) for cell in _cells(column)]
     if len({len(column) for column in table.values()}) > 1:
