@@ -17,6 +17,7 @@ import judges
 import judging
 import peers
 import projection
+import reading
 import speed
 import trusted
 from tables import Table
@@ -51,6 +52,7 @@ TABLES = {
     "startup": ("performance.md", footprint.startup),
     "large-files": ("performance.md", footprint.large_files),
     "many-series": ("performance.md", footprint.many_series),
+    "reading": ("files.md", reading.text_files),
     "refined": ("argmin.md", argmins.accuracy),
     "check-argmin": ("argmin.md", argmins.checking),
     "trusted": ("verification.md", trusted.table),

@@ -23,7 +23,8 @@ def descriptor(name: Name) -> int | None:
         return _STDOUT
     path = Path(name).absolute()
     streams = os.path.realpath("/dev/fd")
-    with suppress(OSError):  # `readlink` raises it at the first path that is no link
+    # At the first path that is no link, `readlink` raises OSError, or on Windows sometimes ValueError.
+    with suppress(OSError, ValueError):
         for _ in range(_MOST_LINKS):
             if path.name.isdigit() and os.path.realpath(path.parent) == streams:
                 return int(path.name)

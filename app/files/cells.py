@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from bestexpert.core import InputError, TooLargeError
 
-# A table of text takes about ten times its size in memory. `.npy` is read in blocks and has no limit.
+# A table of text is held in memory, at the cost that docs/files.md states. A `.npy` file is read in blocks instead.
 MAX_TEXT_BYTES = 256 << 20
 _SAMPLE_LINES = 200  # the delimiter is guessed from this many lines
 _SAMPLE_BYTES = 2000  # and the encoding from this many bytes
@@ -42,7 +42,7 @@ class _Reader(Protocol):
 
 
 def too_large(what: str) -> TooLargeError:
-    return TooLargeError(f"{what}; save the numbers as .npy, which has no limit")
+    return TooLargeError(f"{what}; save the numbers as an uncompressed .npy file, which has no limit")
 
 
 def _evident_encoding(data: bytes) -> str | None:

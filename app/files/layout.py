@@ -9,15 +9,19 @@ import numpy as np
 from bestexpert.core import InputError
 
 from .cells import Row
-from .values import is_date, is_missing, is_number, looks_numeric
+from .values import is_date, is_missing, looks_numeric
 
 _TOP = 20  # a header is within this many rows of the top
 _SAMPLE_CELLS = 200  # about this many cells, evenly spread, show what a column holds
+EXACT_INTEGERS = 2**53  # from here on, a float cannot hold every whole number
+# What pandas and Dask call an index with no name when they store it.
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 _COUNTERS = re.compile(
     r"(unnamed: ?\d+|\.\.\.\d+|#|x|t|n|no\.?|nr\.?|id|idx|index|obs|row|round|step|period|iter(ation)?"
     r"|date|datum|time|timestamp|datetime|ds|year|yr|quarter|month|week|wk|weekday|day|hour|minute)"
     r"([ _]?(id|no|number))?"
 )
+_COUNT = re.compile(r"\d+(\.0*)?|\d\.\d+e\+\d+", re.ASCII)
 _SUMMARIES = re.compile(r"(grand )?(totals?|sum|summe|mean|average)\b.*", re.IGNORECASE)
 
 
@@ -27,6 +31,15 @@ def _filled(row: Row) -> int:
 
 def _is_text(cell: str) -> bool:
     return not (is_missing(cell) or looks_numeric(cell))
+
+
+def without_empty_columns(rows: list[Row]) -> list[Row]:
+    """Spreadsheets leave columns with nothing in them, not even a name, around a table."""
+    width = max((len(row.cells) for row in rows), default=0)
+    empty = {j for j in range(width) if not any(j < len(cells) and cells[j] for _, cells in rows)}
+    if not empty:
+        return rows
+    return [Row(line, [cell for j, cell in enumerate(cells) if j not in empty]) for line, cells in rows]
 
 
 def split(rows: list[Row], header: bool | None, notes: list[str]) -> tuple[list[str] | None, list[Row]]:
@@ -143,6 +156,8 @@ def _rectangle(rows: list[Row], width: int) -> list[Row]:
 
 def check_labels(labels: Sequence[str], lines: Sequence[int], notes: list[str]) -> None:
     """Among dates or row numbers, a word, or a blank at the end, marks a total or some other summary."""
+    if all(map(str.isdigit, labels)):
+        return
     odd = [t for t, label in enumerate(labels) if not any(map(str.isdigit, label))]
     if 2 * len(odd) >= len(labels):
         return
@@ -160,12 +175,17 @@ def check_labels(labels: Sequence[str], lines: Sequence[int], notes: list[str]) 
 
 def counts(cells: Sequence[str], least: int = 3, by_one: bool = False) -> bool:
     """Whether the cells are whole numbers that only rise or only fall, as row numbers and day numbers do."""
-    if len(cells) < least or not all(is_number(c) and re.fullmatch(r"\d+(\.0*)?|\d\.\d+e\+\d+", c) for c in cells):
+    if len(cells) < least:
+        return False
+    only_digits = all(map(str.isdigit, cells)) and all(map(str.isascii, cells))
+    if not only_digits and not all(map(_COUNT.fullmatch, cells)):
         return False
     values = np.array(cells, dtype=np.float64)
-    steps = np.diff(values)
-    if not (values == np.rint(values)).all():
+    if not np.isfinite(values).all() or not (values == np.rint(values)).all():
         return False
+    if only_digits and values.max() >= EXACT_INTEGERS:
+        values = np.array([int(cell) for cell in cells], dtype=object)
+    steps = np.diff(values)
     if by_one:
         return bool((steps == 1).all())
     return bool((steps > 0).all() or (steps < 0).all())
@@ -179,7 +199,7 @@ def labels_rows(name: str | None, cells: Sequence[str], position: int) -> bool:
     wordy = 2 * numeric < len(present) if position == 0 else numeric == 0
     if present and wordy:
         return True
-    if name == "" and position == 0:
+    if (name == "" and position == 0) or UNNAMED_INDEX.fullmatch(name or ""):
         return True
     if name and _COUNTERS.fullmatch(name.lower()) and present:
         if name.lower() not in ("x", "t", "n"):

@@ -9,16 +9,16 @@ import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from bestexpert.core import InputError
+from bestexpert.core import InputError, TooLargeError
 from bestexpert.core.arrays import Array, Rows
 
-from . import layout, npy, parquet, times, values, workbook
-from .cells import MAX_TEXT_BYTES, Row, decode, text_rows, too_large
+from . import layout, npy, parquet, plain, times, values, workbook
+from .cells import MAX_TEXT_BYTES, decode, text_rows, too_large
+from .columns import Columns, PlainColumns, TextColumns
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _FEW_ROWS = 5  # in a table this short, the last row may be the sum of the others by chance
@@ -26,7 +26,7 @@ _TOTAL_TOLERANCE = 1e-4  # a total is often rounded
 _NOT_READ: dict[bytes | tuple[bytes, ...], str] = {
     b"\xd0\xcf\x11\xe0": "an old .xls or an encrypted workbook; save it as .xlsx or CSV",
     (b"BZh91AY", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd"): "compressed, but not with gzip; unpack it first",
-    b"ARROW1\0": "an Arrow or Feather file; save it as Parquet or CSV",
+    (b"ARROW1\0", b"FEA1\0", b"\xff\xff\xff\xff"): "an Arrow or Feather file; save it as Parquet or CSV",
 }
 
 
@@ -67,7 +67,7 @@ class Table:
     names: list[str]
     named: bool = False
     label: tuple[str, list[str]] | None = None
-    lines: list[int] | None = None
+    lines: Sequence[int] | None = None
     notes: list[str] = field(default_factory=list)
     content: Path | bytes = field(default=b"", repr=False)
     texts: dict[str, Sequence[str]] = field(default_factory=dict, repr=False)
@@ -115,9 +115,19 @@ def read_table(
         raise InputError(f"{source}: cannot be read: {error.strerror or error}") from error
 
 
+def _past_limit(start: bytes, what: str) -> TooLargeError:
+    """Return the error for data that begins with `start` and is too large. `what` says how its size was found."""
+    problem = f"{what} {MAX_TEXT_BYTES >> 20} MiB"
+    if start.startswith(npy.MAGIC):
+        return TooLargeError(
+            f"{problem}, the limit for .npy that is piped or gzipped; "
+            "give the name of an uncompressed file instead, which has no limit"
+        )
+    return too_large(problem)
+
+
 def _content(path: str) -> Path | bytes:
     """The bytes, or the path of a .npy file that can be mapped."""
-    limit = too_large(f"the file is larger than {MAX_TEXT_BYTES >> 20} MiB")
     if path == "-":
         data = sys.stdin.buffer.read(MAX_TEXT_BYTES + 1)
     else:
@@ -126,10 +136,10 @@ def _content(path: str) -> Path | bytes:
             if Path(path).is_file() and data == npy.MAGIC:
                 return Path(path)
             if Path(path).stat().st_size > MAX_TEXT_BYTES:
-                raise limit
+                raise _past_limit(data, "the file is larger than")
             data += file.read(MAX_TEXT_BYTES)
     if len(data) > MAX_TEXT_BYTES:
-        raise limit
+        raise _past_limit(data, "the file is larger than")
     return data
 
 
@@ -141,7 +151,7 @@ def _unpacked(data: bytes) -> bytes:
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"this gzip file is cut short or damaged ({error})") from error
         if len(data) > MAX_TEXT_BYTES:
-            raise too_large(f"the file unpacks to more than {MAX_TEXT_BYTES >> 20} MiB")
+            raise _past_limit(data, "the file unpacks to more than")
     for mark, advice in _NOT_READ.items():
         if data.startswith(mark):
             raise InputError(f"this is {advice}")
@@ -183,71 +193,57 @@ def _from_array(source: str, array: Rows, columns: Sequence[str] | None, always:
     return Table(source, array[:][:, used], [names[j] for j in used])
 
 
-def _header_and_rows(data: bytes, dialect: Dialect, notes: list[str]) -> tuple[list[str] | None, list[Row], str]:
-    """Return the header if there is one, the data rows, and the delimiter, which is "" unless the file is text."""
+def _columns_of(data: bytes, dialect: Dialect, chosen: bool, notes: list[str]) -> Columns:
+    """Split a file into its header and its columns. `chosen` says whether the user has named the columns to use."""
     if data.startswith(parquet.MAGIC) and b"\0" in data:
-        names, rows = parquet.read(data)
-        return names, rows, ""
+        contents = parquet.read(data, chosen)
+        return TextColumns(contents.names, contents.rows, index_width=contents.index_width)
     if data.startswith(workbook.MAGIC):
         rows = workbook.read(data, dialect.sheet, notes)
         delimiter = ""
     else:
+        file = None if dialect.decimal == "," else plain.read(data, dialect.encoding, dialect.header)
+        if file is not None:
+            notes.extend(file.notes)
+            return PlainColumns(file)
         rows, delimiter = text_rows(decode(data, dialect.encoding, notes), notes)
-    header, rows = layout.split(_without_empty_columns(rows), dialect.header, notes)
-    return header, rows, delimiter
+    header, rows = layout.split(layout.without_empty_columns(rows), dialect.header, notes)
+    return TextColumns(header, rows, delimiter)
 
 
-@dataclass
-class _Columns:
-    """A file's cells as text, column by column. `lines` holds the line number of each row."""
+def _check_used(used: list[int], names: list[str]) -> None:
+    """Refuse a table with no column of numbers, or in which such a column shares its name."""
+    if not used:
+        raise InputError(f"no column holds numbers; the columns are {listing(names)}")
+    for name, count in Counter(names).items():
+        if count > 1 and any(names[j] == name for j in used):
+            raise InputError(f"{count} columns are called {name!r}; give each its own name")
 
-    header: list[str] | None
-    names: list[str]
-    cells: list[tuple[str, ...]]
-    lines: list[int]
 
-    def heading(self, j: int) -> str | None:
-        """Return the name that the file gives column j, or None if it has no header."""
-        return self.header[j] if self.header else None
-
-    def place(self, j: int, t: int) -> str:
-        return f"line {self.lines[t]}, column {self.names[j]!r}"
-
-    def numbers(self, used: list[int], dialect: Dialect, delimiter: str) -> Array:
-        """Read the `used` columns as numbers. Their cells lose any percent and currency signs on the way."""
-        if not used:
-            raise InputError(f"no column holds numbers; the columns are {listing(self.names)}")
-        for name, count in Counter(self.names).items():
-            if count > 1 and any(self.names[j] == name for j in used):
-                raise InputError(f"{count} columns are called {name!r}; give each its own name")
-        cells = self.cells
-        if dialect.percent:
-            for j in used:
-                cells[j] = tuple(cell.removesuffix("%").rstrip() for cell in cells[j])
-        for j, column in values.without_currency({j: cells[j] for j in used}, self.lines).items():
-            cells[j] = column
-        every_cell = ((line, cells[j][t]) for t, line in enumerate(self.lines) for j in used)
-        mark = dialect.decimal or values.decimal_mark(every_cell, delimiter)
-        return np.column_stack([values.numbers(cells[j], mark, partial(self.place, j)) for j in used])
-
-    def label(self, candidates: list[int], check_order: bool, notes: list[str]) -> tuple[str, list[str]]:
-        """Return the name and cells of the column that identifies the rows: the first with dates, or the first."""
-        j = next((j for j in candidates if values.is_date(self.cells[j][0])), candidates[0])
-        cells = self.cells[j]
-        layout.check_labels(cells, self.lines, notes)
-        t = times.first_out_of_order(cells) if check_order else None
-        if t is not None:
-            notes.append(
-                f"warning: dates out of order: {cells[t]!r} on line {self.lines[t]} follows {cells[t - 1]!r}; "
-                "rows are taken in the file's order"
-            )
-        return self.heading(j) or "", list(cells)
+def _label(
+    file: Columns, candidates: dict[int, Sequence[str]], check_order: bool, notes: list[str]
+) -> tuple[str, list[str]]:
+    """Return the name and cells of the column that identifies the rows: the first with dates, or the first."""
+    dated = [j for j, cells in candidates.items() if values.is_date(cells[0])]
+    j = min(dated or candidates)
+    cells = candidates[j]
+    layout.check_labels(cells, file.lines, notes)
+    t = times.first_out_of_order(cells) if check_order else None
+    if t is not None:
+        notes.append(
+            f"warning: dates out of order: {cells[t]!r} on line {file.lines[t]} follows {cells[t - 1]!r}; "
+            "rows are taken in the file's order"
+        )
+    return file.heading(j) or "", list(cells)
 
 
 def _ends_in_total(numbers: Array) -> bool:
     if len(numbers) <= _FEW_ROWS or not numbers[-1].all():
         return False
-    return np.allclose(numbers[-1], np.nansum(numbers[:-1], axis=0), rtol=_TOTAL_TOLERANCE, atol=0)
+    above = numbers[:-1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = above.sum(axis=0, where=~np.isnan(above))  # `nansum` would copy the table
+        return np.allclose(numbers[-1], total, rtol=_TOTAL_TOLERANCE, atol=0)
 
 
 def _from_cells(
@@ -260,43 +256,36 @@ def _from_cells(
 ) -> Table:
     """Read any format but .npy: split it into cells, choose the columns of numbers, and find the rows' labels."""
     notes: list[str] = []
-    header, rows, delimiter = _header_and_rows(data, dialect, notes)
-    lines = [row.line for row in rows]
-    cells = list(zip(*(row.cells for row in rows), strict=True))
+    chosen = columns is not None or bool(wanted and wanted.only)
+    file = _columns_of(data, dialect, chosen, notes)
 
     required = [*always, *(columns or ())]
     numeric = set(wanted.numbers if wanted else ())
     texts = set(wanted.texts if wanted else ())
-    names = [name or str(j + 1) for j, name in enumerate(header or [""] * len(cells))]
-    names = _spelled_as([*required, *numeric, *texts], names)
-    file = _Columns(header, names, cells, lines)
+    file.names = _spelled_as([*required, *numeric, *texts], file.names)
+    names = file.names
 
     positions = range(len(names))
     forced = _find(required + [name for name in names if name in numeric], names)
-    labels = [j for j in positions if j not in forced and layout.labels_rows(file.heading(j), cells[j], j)]
-    if columns is not None or (wanted and wanted.only):
+    labels = [j for j in positions if j not in forced and file.labels_rows(j)]
+    if chosen:
         used = forced
     else:
         used = [j for j in positions if j not in labels and names[j] not in texts]
-    numbers = file.numbers(used, dialect, delimiter)
+    _check_used(used, names)
+    numbers = file.numbers(used, dialect.decimal, dialect.percent)
 
     used_names = [names[j] for j in used]
-    unused = {names[j]: cells[j] for j in sorted(set(positions) - set(used))}
+    cells = file.texts(sorted(set(positions) - set(used)))
+    unused = {names[j]: column for j, column in cells.items()}
     kind = "of numbers" if wanted else "used"
-    notes.append(f"{len(rows):,} rows; columns {kind}: {listing(used_names)}")
+    notes.append(f"{len(numbers):,} rows; columns {kind}: {listing(used_names)}")
     if unused:
         purpose = " as forecasts" if wanted else ""
         notes.append(f"columns not used{purpose}: {listing(list(unused))} (choose with --columns)")
     if _ends_in_total(numbers):
-        notes.append(f"warning: line {lines[-1]} is the sum of the rows above it, but is taken for a round")
-    label = file.label(labels, check_order=not wanted, notes=notes) if labels else None
-    return Table(source, numbers, used_names, header is not None, label, lines, notes, texts=dict(unused))
-
-
-def _without_empty_columns(rows: list[Row]) -> list[Row]:
-    """Spreadsheets leave columns with nothing in them, not even a name, around a table."""
-    width = max((len(row.cells) for row in rows), default=0)
-    empty = {j for j in range(width) if not any(j < len(cells) and cells[j] for _, cells in rows)}
-    if not empty:
-        return rows
-    return [Row(line, [cell for j, cell in enumerate(cells) if j not in empty]) for line, cells in rows]
+        notes.append(f"warning: line {file.lines[-1]} is the sum of the rows above it, but is taken for a round")
+    label = None
+    if labels:
+        label = _label(file, {j: cells[j] for j in labels}, check_order=not wanted, notes=notes)
+    return Table(source, numbers, used_names, file.header is not None, label, file.lines, notes, texts=unused)

@@ -14,6 +14,7 @@ from bestexpert.core.arrays import Array
 DAY = 86_400.0
 _EPOCH = date(1970, 1, 1).toordinal()
 _LAST_SHORT_YEAR = 2039  # so that 49 is 1949
+_FIRST_LABELS = 100  # if no form of date fits this many labels, none fits them all
 _CLOCK = re.compile(
     r"(?:(?P<day>.+?)[ T,]+)?(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))?\s*(?P<half>[AaPp][Mm])?"
     r"\s*(?P<zone>[A-Z]{1,4})?\s*(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
@@ -204,8 +205,22 @@ def read_times(cells: Sequence[str], usual: str | None = None) -> Times | None:
     return found._replace(keys=found.keys[[place[cell] for cell in cells]])
 
 
+def _are_numbers_in_order(labels: Sequence[str]) -> bool:
+    """Whether the labels are numbers that never fall. This is far quicker than reading each of them as a time."""
+    first = read_times(labels[:_FIRST_LABELS])
+    if first is None or first.form != "number":
+        return False
+    try:
+        numbers = np.array(labels, dtype=np.float64)
+    except ValueError:
+        return False
+    return bool((numbers[1:] >= numbers[:-1]).all())
+
+
 def first_out_of_order(labels: Sequence[str]) -> int | None:
     """Find the first label that is not later than the one before it. Numbers may repeat, as years do."""
+    if _are_numbers_in_order(labels):
+        return None
     times = read_times(labels)
     if times is None:
         return None

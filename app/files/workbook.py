@@ -6,82 +6,118 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from bestexpert.core import InputError
 
 from .cells import MAX_TEXT_BYTES, Row, as_text, too_large
 
+if TYPE_CHECKING:
+    from openpyxl.reader.excel import ExcelReader
+
+    from .worksheet import Context
+
 MAGIC = b"PK\x03\x04"
-MAX_CELLS = 5_000_000
+MAX_SHEET_BYTES = 512 << 20  # about 100 bytes of XML for each cell that a sheet may have
 # These are the limits of a worksheet in Excel.
 MAX_ROWS = 1_048_576
 MAX_COLUMNS = 16_384
 
 
-def _chosen(book: Any, sheet: str | None, notes: list[str]) -> str:
-    """Return the name of the sheet to read: the one asked for, or else the first visible one."""
-    names = [table.title for table in book.worksheets]  # charts have sheets of their own
-    if sheet is not None and sheet not in names:
-        raise InputError(f"there is no sheet of cells called {sheet!r}; the sheets are {', '.join(names)}")
-    visible = [table.title for table in book.worksheets if table.sheet_state == "visible"]
-    if sheet is None and not visible:
+class _Sheet(NamedTuple):
+    """A sheet of cells. `path` is the place of its XML in the workbook, which is a zip archive."""
+
+    name: str
+    visible: bool
+    path: str
+
+
+def _sheets(reader: "ExcelReader") -> list[_Sheet]:
+    sheets = []
+    for sheet, link in reader.parser.find_sheets():
+        is_chart = "chartsheet" in link.Type
+        if link.target in reader.valid_files and not is_chart:
+            sheets.append(_Sheet(sheet.name, sheet.state == "visible", link.target))
+    return sheets
+
+
+def _chosen(sheets: list[_Sheet], name: str | None, notes: list[str]) -> _Sheet:
+    """Return the sheet to read: the one asked for, or else the first visible one."""
+    names = [sheet.name for sheet in sheets]
+    if name is not None:
+        if name not in names:
+            raise InputError(f"there is no sheet of cells called {name!r}; the sheets are {', '.join(names)}")
+        return sheets[names.index(name)]
+    visible = [sheet for sheet in sheets if sheet.visible]
+    if not visible:
         advice = f"; choose one of {', '.join(names)} with --sheet" if names else ""
         raise InputError(f"no sheet of cells is visible{advice}")
-    if sheet is None and len(names) > 1:
-        notes.append(f"warning: read the first visible sheet, {visible[0]!r}; choose another with --sheet")
-    return sheet or str(visible[0])
+    if len(sheets) > 1:
+        notes.append(f"warning: read the first visible sheet, {visible[0].name!r}; choose another with --sheet")
+    return visible[0]
+
+
+def _check_archive(archive: zipfile.ZipFile) -> None:
+    """Refuse an archive that is no workbook, or in which the parts that are held in memory are too large."""
+    held = [entry for entry in archive.infolist() if not entry.filename.startswith("xl/worksheets/")]
+    if sum(entry.file_size for entry in held) > MAX_TEXT_BYTES:
+        raise too_large(f"the workbook unpacks to more than {MAX_TEXT_BYTES >> 20} MiB")
+    if not any(re.search(r"workbook\w*\.xml$", name) for name in archive.namelist()):
+        raise InputError("this is a zip archive, or a spreadsheet that is not .xlsx; unpack it, or save it as .xlsx")
+
+
+def _context(reader: "ExcelReader") -> "Context":
+    from openpyxl.styles.stylesheet import Stylesheet
+    from openpyxl.xml.constants import ARC_STYLE
+    from openpyxl.xml.functions import fromstring
+
+    from .worksheet import Context
+
+    reader.read_strings()
+    strings = [as_text(string) for string in reader.shared_strings]
+    date_styles: set[int] = set()
+    duration_styles: set[int] = set()
+    if ARC_STYLE in reader.valid_files:
+        # The published types of openpyxl omit these two sets, and reject the tree that its own parser returns.
+        tree: Any = fromstring(reader.archive.read(ARC_STYLE))
+        styles: Any = Stylesheet.from_tree(tree)
+        date_styles = styles.date_formats
+        duration_styles = styles.timedelta_formats
+    # openpyxl gives True for this flag where a file does not have it.
+    uncomputed = re.search(rb"fullCalcOnLoad=.(1|true)", reader.archive.read(reader.parser.workbook_part_name))
+    return Context(strings, date_styles, duration_styles, reader.wb.epoch, bool(uncomputed))
+
+
+def _read(data: bytes, name: str | None, notes: list[str]) -> list[Row]:
+    """openpyxl reads the list of sheets, the shared strings and the styles, and `worksheet` reads the cells."""
+    from openpyxl.reader.excel import ExcelReader
+
+    from . import worksheet
+
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    _check_archive(archive)
+    reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    sheet = _chosen(_sheets(reader), name, notes)
+    if archive.getinfo(sheet.path).file_size > MAX_SHEET_BYTES:
+        raise too_large(f"the sheet unpacks to more than {MAX_SHEET_BYTES >> 20} MiB")
+    with archive.open(sheet.path) as xml:
+        worksheet.check_size(xml)
+    with archive.open(sheet.path) as xml:
+        return worksheet.read(xml, _context(reader))
 
 
 def read(data: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
-    import openpyxl
-
+    """Return the rows of the sheet with this name, or else of the first visible one."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_TEXT_BYTES:
-            raise too_large(f"the workbook unpacks to more than {MAX_TEXT_BYTES >> 20} MiB")
-        index = [name for name in archive.namelist() if re.search(r"workbook\w*\.xml$", name)]
-        if not index:
-            raise InputError(
-                "this is a zip archive, or a spreadsheet that is not .xlsx; unpack it, or save it as .xlsx"
-            )
-        # openpyxl gives True for this flag where a file does not have it.
-        uncomputed = bool(re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(index[0])))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which are not read
-            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
-            name = _chosen(values, sheet, notes)
-            return _rows(values[name], formulas[name], uncomputed)
+            return _read(data, sheet, notes)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in many ways inside zipfile, XML and openpyxl
         raise InputError(f"this is not a readable .xlsx workbook ({error})") from error
-
-
-def _rows(values: Any, formulas: Any, uncomputed: bool) -> list[Row]:
-    """Read a sheet from its two views, `values` and `formulas`, and refuse a formula that has no saved value.
-
-    A workbook is `uncomputed` if it asks for a calculation on loading. Its writer may have saved 0 for each formula.
-    """
-    rows = []
-    count = 0
-    values.reset_dimensions()  # the size that a file declares may be wrong
-    formulas.reset_dimensions()
-    for line, (saved, written) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
-        count += len(saved) + 1  # an empty row counts too
-        if count > MAX_CELLS:
-            raise too_large(f"the sheet has more than {MAX_CELLS:,} cells")
-        for cell, source in zip(saved, written, strict=True):
-            unsaved = (cell.value is None and cell.data_type == "n") or (uncomputed and cell.value == 0)
-            if unsaved and source.data_type == "f":
-                raise InputError(
-                    f"cell {source.coordinate} is a formula with no saved value, as it was never computed; "
-                    "open the workbook in a spreadsheet, recalculate and save it"
-                )
-        rows.append(Row(line, [as_text(cell.value) for cell in saved]))
-    width = max((len(row.cells) for row in rows), default=0)
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows if any(cells)]
 
 
 def write(file: BinaryIO, rows: Iterable[list[str | float]]) -> None:

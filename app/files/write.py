@@ -97,7 +97,7 @@ def write_table(name: str, numbers: Array, names: Sequence[str], *labels: tuple[
             stream: Any = SimpleNamespace(write=file.write, flush=file.flush)
             np.save(stream, numbers, allow_pickle=False)
         elif suffix == ".parquet":
-            parquet.write(file, header, [*(list(cells) for _, cells in texts), *numbers.T])
+            parquet.write(file, header, [cells for _, cells in texts], numbers)
         elif suffix == ".xlsx":
             buffer = io.BytesIO()
             workbook.write(buffer, rows())

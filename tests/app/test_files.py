@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import gzip
 import io
 import sys
 
@@ -175,3 +176,13 @@ def test_users_text_stays_text_and_comes_back(tmp_path, suffix):
         assert not any(cell[0] in "=+-@" for cell in cells)
     table = read_table(path)
     assert (table.names, table.values.tolist()) == (names, VALUES)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_npy_past_the_limit_on_standard_input_is_told_to_come_by_name(monkeypatch, pack):
+    file = io.BytesIO()
+    np.save(file, np.zeros((1000, 2)))
+    monkeypatch.setattr(sys.modules["bestexpert.files.read"], "MAX_TEXT_BYTES", 1000)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(pack(file.getvalue()))))
+    with pytest.raises(TooLargeError, match="piped or gzipped; give the name of an uncompressed file"):
+        read_table("-")

@@ -73,3 +73,13 @@ def test_a_panic_that_escapes_is_no_verdict(monkeypatch, capsys):
 def test_an_absurd_size_is_refused_at_once(kind, K):
     with pytest.raises(TooLargeError, match="past the limit of K = "):
         kind(K, horizon=9, segments=1)
+
+
+def test_a_file_is_written_where_readlink_fails_as_on_windows(tmp_path, monkeypatch):
+    def readlink(path):
+        raise ValueError("not a symbolic link")
+
+    monkeypatch.setattr(Path, "readlink", readlink)
+    with atomic(tmp_path / "out") as file:
+        file.write(b"whole")
+    assert (tmp_path / "out").read_bytes() == b"whole"
