@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PARALLEL := --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo test test-slow test-oldest lint bench mutants experiment notebook
+.PHONY: demo test test-slow test-oldest lint docs figures bench mutants experiment notebook
 
 # A strict editable install is a tree of links to the files, which editors and mypy can follow. So each stamp stands
 # for one set of extras and one list of files, installed into .venv from nothing if need be.
@@ -33,6 +33,14 @@ lint: .venv/.lint-$(FILES)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p bestexpert
 	$(BIN)/mypy benchmarks examples/experiment.py examples/online_pca.py examples/untuned.py
+	$(BIN)/mypy docs/conf.py docs/site
+
+# With -B, Python leaves no __pycache__ in docs/.
+docs: .venv/.docs-$(FILES)
+	$(BIN)/python -B docs/site/make_site.py
+
+figures: .venv/.docs-$(FILES)
+	$(BIN)/python -B docs/site/make_site.py --figures
 
 bench: .venv/.bench-$(FILES)
 	$(BIN)/python benchmarks/run.py

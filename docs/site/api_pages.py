@@ -1,0 +1,140 @@
+"""Write the API reference as MyST pages, from the docstrings.
+
+Sphinx's autodoc would read the docstrings as reStructuredText, and would expand aliases such as `ArrayLike`. Here a
+docstring is plain text with code in single backticks, and a signature is shown as the source spells it.
+"""
+
+import ast
+import dataclasses
+import functools
+import importlib
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+
+MODULES = [
+    "bestexpert",
+    "bestexpert.fast",
+    "bestexpert.reference",
+    "bestexpert.verification",
+    "bestexpert.verification.environments",
+    "bestexpert.forecasts",
+    "bestexpert.report",
+    "bestexpert.core",
+]
+CODE_OR_MARKUP = re.compile(r"(?P<code>`[^`]+`)|[\\*_<>\[\]$|#{}&]")
+# A directive that holds another needs the longer fence.
+OUTER_FENCE = "`````"
+INNER_FENCE = "````"
+
+
+def page(module_name: str) -> str:
+    """The page of a module: its docstring, and each name of its `__all__`."""
+    module = importlib.import_module(module_name)
+    title = module_name.removeprefix("bestexpert.")
+    parts = [f"# {title}", f"```{{py:module}} {module_name}\n```", as_markdown(module.__doc__)]
+    for name in module.__all__:
+        parts.append(_entry(name, getattr(module, name)))
+    return "\n\n".join(parts) + "\n"
+
+
+def as_markdown(docstring: str | None) -> str:
+    """Markdown that shows a docstring as it is written. Examples and indented paragraphs keep their layout."""
+    paragraphs = []
+    for paragraph in inspect.cleandoc(docstring or "").split("\n\n"):
+        if paragraph.lstrip().startswith(">>>"):
+            paragraphs.append(f"```pycon\n{textwrap.dedent(paragraph)}\n```")
+        elif paragraph.startswith(" "):
+            paragraphs.append(f"```text\n{textwrap.dedent(paragraph)}\n```")
+        else:
+            paragraphs.append(CODE_OR_MARKUP.sub(lambda match: match["code"] or "\\" + match.group(), paragraph))
+    return "\n\n".join(paragraphs)
+
+
+def _entry(name: str, value: object) -> str:
+    if inspect.ismodule(value):
+        return f"The module {{py:mod}}`{value.__name__}` has a page of its own."
+    if inspect.isclass(value):
+        return _class_entry(name, value)
+    if callable(value):
+        return _directive("function", name + _signature(value), as_markdown(value.__doc__))
+    body = ""
+    if isinstance(value, dict):
+        body = "A dictionary with the keys " + ", ".join(f"`{key}`" for key in value) + "."
+    return _directive("data", name, body)
+
+
+def _directive(kind: str, signature: str, body: str, fence: str = OUTER_FENCE) -> str:
+    return f"{fence}{{py:{kind}}} {signature}\n\n{body}\n{fence}"
+
+
+def _definition(function: Callable[..., object]) -> ast.FunctionDef:
+    (node,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
+    assert isinstance(node, ast.FunctionDef), function
+    return node
+
+
+def _signature(function: Callable[..., object]) -> str:
+    """The parameters and the result, as in the source, without `self` or `cls`."""
+    node = _definition(function)
+    node.args.args = [argument for argument in node.args.args if argument.arg not in ("self", "cls")]
+    parameters = f"({ast.unparse(node.args)})"
+    if node.returns is None or node.name == "__init__":
+        return parameters
+    return f"{parameters} -> {ast.unparse(node.returns)}"
+
+
+def _class_entry(name: str, cls: type) -> str:
+    """A class with its members. What it inherits from a public class is left to that class's entry."""
+    parts = [as_markdown(cls.__doc__)]
+    members: dict[str, str] = {}
+    for base in cls.__mro__:
+        if base is not cls and base in _public_classes():
+            parts.append(f"It has all the members of {{py:class}}`~{_public_classes()[base]}`.")
+            break
+        if base.__module__.startswith("bestexpert"):
+            for member, entry in _members(base).items():
+                members.setdefault(member, entry)
+    kind = "exception" if issubclass(cls, BaseException) else "class"
+    return _directive(kind, name + _constructor(cls), "\n\n".join([*parts, *members.values()]))
+
+
+def _constructor(cls: type) -> str:
+    """The parameters of a class. A dataclass has only their names, since its fields are listed with their types."""
+    if dataclasses.is_dataclass(cls):
+        names = [name for name in inspect.signature(cls).parameters if not name.startswith("_")]
+        return f"({', '.join(names)})"
+    initialiser = inspect.getattr_static(cls, "__init__")
+    if inspect.isfunction(initialiser) and initialiser.__module__.startswith("bestexpert"):
+        return _signature(initialiser)
+    return ""
+
+
+@functools.cache
+def _public_classes() -> dict[type, str]:
+    """The full name of each public class."""
+    names: dict[type, str] = {}
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            if inspect.isclass(getattr(module, name)):
+                names.setdefault(getattr(module, name), f"{module.__name__}.{name}")
+    return names
+
+
+def _members(cls: type) -> dict[str, str]:
+    """The entry of each public field, property and method that the class itself defines."""
+    entries = {}
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(cls))).body
+    for node in ast.iter_child_nodes(definition):
+        if isinstance(node, ast.AnnAssign):
+            name = ast.unparse(node.target)
+            entries[name] = f"```{{py:attribute}} {name}\n:type: {ast.unparse(node.annotation)!r}\n```"
+        elif isinstance(node, ast.FunctionDef):
+            member = getattr(cls, node.name)
+            body = as_markdown(inspect.getdoc(member))
+            if inspect.isfunction(member) or inspect.ismethod(member):
+                entries[node.name] = _directive("method", node.name + _signature(member), body, INNER_FENCE)
+            else:
+                entries[node.name] = _directive("property", node.name, body, INNER_FENCE)
+    return {name: entry for name, entry in entries.items() if not name.startswith("_")}
