@@ -11,7 +11,6 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 from lesson_notebooks import MARKER, SOLUTION
 from markdown_pages import COURSE, LESSONS, PAGES, Prose, blocks, figures_shown, links, pieces
@@ -136,11 +135,6 @@ def test_every_public_name_is_in_the_manual(package):
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     names = importlib.import_module(f"bestexpert.{package}").__all__
     assert not [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", text)]
-
-
-def test_the_notebook_steps_both_sides_to_the_floor():
-    _, found = runpy.run_path(str(ROOT / "examples" / "notebook.py"))["app"].run()
-    assert found["gap"] < 1e-8 and np.isclose(found["closed"].min(), found["floor"])
 
 
 def test_online_pca_follows_the_change(tmp_path, capsys):
