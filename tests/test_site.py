@@ -145,7 +145,7 @@ def test_the_site_in_a_browser(tmp_path):
 
     for module in api_pages.MODULES:
         html = (site / "reference" / f"{module}.html").read_text(encoding="utf-8")
-        assert all(f'{module}.{name}"' in html for name in importlib.import_module(module).__all__), module
+        assert all(f'.{name}"' in html for name in importlib.import_module(module).__all__), module
     for lesson in LESSONS:
         assert f"{lesson.stem}.ipynb" in (site / "course" / f"{lesson.stem}.html").read_text(encoding="utf-8")
 

@@ -35,7 +35,7 @@ def page(module_name: str) -> str:
     title = module_name.removeprefix("bestexpert.")
     parts = [f"# {title}", f"```{{py:module}} {module_name}\n```", as_markdown(module.__doc__)]
     for name in module.__all__:
-        parts.append(_entry(name, getattr(module, name)))
+        parts.append(_entry(module_name, name, getattr(module, name)))
     return "\n\n".join(parts) + "\n"
 
 
@@ -52,10 +52,13 @@ def as_markdown(docstring: str | None) -> str:
     return "\n\n".join(paragraphs)
 
 
-def _entry(name: str, value: object) -> str:
+def _entry(module_name: str, name: str, value: object) -> str:
     if inspect.ismodule(value):
         return f"The module {{py:mod}}`{value.__name__}` has a page of its own."
     if inspect.isclass(value):
+        first_name = _public_classes()[value]
+        if first_name != f"{module_name}.{name}":
+            return f"`{name}` is the same class as {{py:class}}`{first_name}`."
         return _class_entry(name, value)
     if callable(value):
         return _directive("function", name + _signature(value), as_markdown(value.__doc__))
