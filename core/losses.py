@@ -126,6 +126,12 @@ def symmetric(rows: NDArray[Any], played: int, name: str, bounded: bool = True) 
         raise InputError(
             f"{name}, round {played + t + 1}, entry ({i + 1}, {j + 1}): {Z[t, i, j]} is not a finite number"
         )
+    if not bounded and np.abs(Z).max(initial=0) > LARGEST_LOSS:
+        t, i, j = np.argwhere(np.abs(Z) > LARGEST_LOSS)[0]
+        raise InputError(
+            f"{name}, round {played + t + 1}, entry ({i + 1}, {j + 1}): "
+            f"{Z[t, i, j]} is outside [{-LARGEST_LOSS:g}, {LARGEST_LOSS:g}]"
+        )
     if not np.array_equal(Z, Z.mT):
         gap = np.abs(Z - Z.mT)
         size = 1 if bounded else np.abs(Z).max(axis=(1, 2), keepdims=True)

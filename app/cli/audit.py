@@ -10,7 +10,7 @@ from bestexpert.verification.judges import FIRST_ROW, SAVINGS
 from bestexpert.verification.model import SCHEDULE_NAME
 
 from ..files import check_outputs
-from .console import progress
+from .console import progress, solver_silenced
 from .inputs import arguments, read, read_initial, read_traces
 from .verdict import deliver
 
@@ -47,7 +47,7 @@ def main(args: Namespace) -> int:
     stated: dict[str, Any] = {name: getattr(args, name) for name in (*SAVINGS, "form", "share_over_k")}
     stated |= {name: _schedule(getattr(args, name), args) for name in ("eta_schedule", "alpha_schedule")}
     stated.update(arguments(args))
-    with progress() as callback:
+    with solver_silenced(), progress() as callback:
         result = audit(
             losses.values,
             weights.values,

@@ -1,10 +1,11 @@
 """Results go to standard output; progress, notes and warnings to standard error."""
 
 import json
+import os
 import sys
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from typing import Any
 
 from bestexpert.core.progress import Progress, is_a_terminal, on_a_terminal
@@ -42,6 +43,16 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
     table = [list(row) for row in rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
+@contextmanager
+def solver_silenced() -> Iterator[None]:
+    """Drop what is printed meanwhile. The solver SCS prints warnings that no setting stops, which would spoil --json.
+
+    The command may swap standard output, since it owns its process. The library may not.
+    """
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere):
+        yield
 
 
 def progress() -> AbstractContextManager[Progress]:

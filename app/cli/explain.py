@@ -13,7 +13,7 @@ from bestexpert.verification.theory import choose
 
 from ..explanation import Argmin, argmins
 from ..files.read import listing
-from .console import DONE, columns, show, show_json
+from .console import DONE, columns, show, show_json, solver_silenced
 from .inputs import arguments, read_initial, read_losses
 
 _MOST_ROWS = 24  # of a table, so that it fits a screen
@@ -141,7 +141,8 @@ def main(args: Namespace) -> int:
     N = args.round
     if not 1 <= N <= losses.shape[0]:
         raise InputError(f"--round must be from 1 to {losses.shape[0]:,}, not {N}")
-    steps = argmins(setting, losses, N, initial)
+    with solver_silenced():
+        steps = argmins(setting, losses, N, initial)
     learner = setting.learner(fast, initial)
     learner.run(losses[:N], keep_weights=False)
     worked = _next_weights(setting, steps)

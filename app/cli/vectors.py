@@ -6,11 +6,11 @@ from pathlib import Path
 from bestexpert.core import ALGORITHMS
 from bestexpert.verification.conformance import SCHEMA, VERSION, write_vectors
 
-from .console import DONE, columns, progress, show, show_json
+from .console import DONE, columns, progress, show, show_json, solver_silenced
 
 
 def main(args: Namespace) -> int:
-    with progress() as callback:
+    with solver_silenced(), progress() as callback:
         counts = write_vectors(Path(args.out), [args.algorithm] if args.algorithm else list(ALGORITHMS), callback)
     if args.json:
         show_json({"version": VERSION, "cases": sum(counts.values()), "files": list(map(str, counts))})

@@ -5,7 +5,7 @@ from argparse import Namespace
 from bestexpert.verification import verify
 
 from ..files import check_outputs
-from .console import progress
+from .console import progress, solver_silenced
 from .inputs import arguments, read_initial, read_losses
 from .verdict import deliver
 
@@ -13,7 +13,7 @@ from .verdict import deliver
 def main(args: Namespace) -> int:
     check_outputs([args.report], [args.losses, args.initial], json=args.json)
     losses = read_losses(args)
-    with progress() as callback:
+    with solver_silenced(), progress() as callback:
         result = verify(
             losses.values,
             args.algorithm,

@@ -82,6 +82,8 @@ class Point:
         changes = curvature * self.z_size
         change = changes[changes >= 1e-9 * changes.max()].min(initial=changes.max())
         self.gradient_scale = max(terms.max(), change) or 1.0
+        if program.is_constant:  # the true multipliers are 0, so `terms` holds only their noise
+            self.gradient_scale = max(self.gradient_scale, 1.0)
         self.gradient_size = terms + abs(self.hessian) @ z + _LEAST_SHARE * self.gradient_scale
 
         slack_size = np.abs(program.b) + J @ z_terms + abs(program.B) @ np.abs(self.phi.values)

@@ -95,6 +95,11 @@ class Program:
     placed: list[Placed]
     answer: Indices  # the places of the user's variable in z
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether the objective is the same everywhere, so that any feasible point is a minimiser."""
+        return not (self.P.count_nonzero() or self.c.any() or self.d.any())
+
     def expand(self, z: Array, weights: Array) -> Expanded:
         """phi to second order. A weight of the wrong sign, which no optimum has, is taken as 0."""
         values = np.zeros(len(self.d))

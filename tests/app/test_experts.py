@@ -39,7 +39,8 @@ def combine(cli):
         ({"lower_a": A - 3, "b_ci_upper": A + 3, "c_min": A - 1}, "intervals"),
         ({"a-q-10": A - 3, "a-q-90": A + 3, "b_q0.975": A + 4}, "quantiles"),
         ({"p10": A - 3, "p90": A + 3, "0.25": A - 1, "0.75": A + 1}, "quantiles"),
-        ({"__index_level_0__": np.arange(60) % 7 + 98, "__null_dask_index__": np.arange(60) % 5 + 99}, "stored index"),
+        ({"__index_level_0__": np.arange(60) % 7 + 98, "__null_dask_index__": np.arange(60) % 5 + 99}, "not used"),
+        ({"level_0": np.arange(60) % 7 + 98, "__my_index__": np.arange(60) % 5 + 99}, "stored index"),
     ],
 )
 def test_what_is_no_point_forecast_is_left_out(combine, extra, why):

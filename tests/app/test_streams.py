@@ -1,6 +1,7 @@
 """Outputs that are not plain files, and a machine that does not cooperate."""
 
 import io
+import json
 import os
 import stat
 import subprocess
@@ -83,3 +84,17 @@ def test_a_file_is_written_where_readlink_fails_as_on_windows(tmp_path, monkeypa
     with atomic(tmp_path / "out") as file:
         file.write(b"whole")
     assert (tmp_path / "out").read_bytes() == b"whole"
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_solvers_warnings_stay_out_of_the_json(shell, tmp_path, jobs):
+    losses = np.random.default_rng(0).random((12, 3)) * [1, 10, 1e20]
+    totals = np.vstack([np.zeros(3), losses.cumsum(axis=0)[:-1]])
+    weights = np.exp(-0.002 * totals)
+    np.save(tmp_path / "l.npy", losses)
+    np.save(tmp_path / "w.npy", weights / weights.sum(axis=1, keepdims=True))
+    call = 'audit(np.load("l.npy"), np.load("w.npy"), "hedge", eta=0.002)'
+    noisy = shell(f"{sys.executable} -c 'import numpy as np; from bestexpert.verification import audit; {call}'")
+    assert noisy.stdout, "SCS is silent on these losses, so this test needs others"
+    done = shell(f"{sys.executable} -m bestexpert audit l.npy w.npy --algorithm hedge --eta 0.002 --json --jobs {jobs}")
+    assert json.loads(done.stdout)["rounds"] == 12

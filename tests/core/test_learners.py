@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import ALL, SAMPLES, VECTOR, keywords, losses_for, make
 
-from bestexpert import HorizonWarning, fast, reference
+from bestexpert import HorizonWarning, InputError, fast, reference
 
 both_sides = pytest.mark.parametrize("side", [fast, reference], ids=["fast", "reference"])
 every = pytest.mark.parametrize("algorithm", ALL)
@@ -194,3 +194,11 @@ def test_pickles_of_the_first_release_resume_to_the_same_numbers():
         solved = "reference" in type(learner).__module__
         for twin in (pickle.loads(pickle.dumps(learner)), learner):
             assert_allclose(twin.run(losses).weights, expected, rtol=0, atol=1e-7 if solved else 1e-14)
+
+
+@both_sides
+def test_a_matrix_loss_that_would_overflow_is_refused(side):
+    learner = side.AutoClipP(2)
+    with pytest.raises(InputError, match=r"round 2, entry \(1, 1\): 1e\+308 is outside"):
+        learner.run([np.eye(2), 1e308 * np.eye(2)])
+    assert learner.rounds == 0

@@ -133,3 +133,12 @@ x = cp.Variable(2)
 def test_what_it_cannot_solve_is_an_error(problem, error, words):
     with pytest.raises(error, match=words):
         solve(problem)
+
+
+@pytest.mark.parametrize("K", [1, 2, 5])
+def test_with_no_cost_any_feasible_point_is_the_answer(K):
+    w = cp.Variable(K)
+    answer = solve(cp.Problem(cp.Minimize(np.zeros(K) @ w), [w >= 0, cp.sum(w) == 1]))
+    assert answer.min() >= -1e-14 and answer.sum() == pytest.approx(1, abs=1e-13)
+    with pytest.raises(OracleError):
+        solve(cp.Problem(cp.Minimize(np.zeros(K) @ w), [w >= 1 + 1e-9, cp.sum(w) == K]))

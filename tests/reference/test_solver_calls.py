@@ -31,7 +31,8 @@ print(heard)
 
 def test_ctrl_c_is_heard():
     """All but the few that come while SCS sets up, which it does not report."""
-    assert int(subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True).stdout) >= 8
+    printed = subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True).stdout
+    assert int(printed.splitlines()[-1]) >= 8  # the earlier lines are SCS's own
 
 
 def test_standard_output_is_never_swapped(monkeypatch):

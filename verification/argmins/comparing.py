@@ -1,5 +1,6 @@
 """One input: is the closed form's answer the oracle's, to rounding? If not, what is wrong with it?"""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
@@ -148,6 +149,7 @@ def _broken_constraint(sized: Sized, answer: Array, rounding: Array) -> str | No
 def _short(constraint: "cp.Constraint", variable: "cp.Variable") -> str:
     """The constraint in a line, without the number that CVXPY makes up for a variable that has no name."""
     text = " ".join(str(constraint).replace(f"var{variable.id}", "x").replace(", None, False", "").split())
+    text = re.sub(r" \+ (-0\.0|Promote\(-0\.0, \(\d+, \d+\)\)) >>", " >>", text)  # CVXPY subtracts the 0 of `x >> 0`
     return text if len(text) <= 100 else f"{text[:97]}..."
 
 
@@ -182,8 +184,8 @@ def _judged(sized: Sized, inputs: Inputs, refined: "Refined", written: Written, 
     # The answers differ. The constraints and the objective say whose fault that is, without any trust in the oracle.
     worst = np.unravel_index((errors / allowed).argmax(), errors.shape)
     error, most = told_apart(errors[worst], allowed[worst])
-    place = list(map(int, worst))
-    difference = f"Entry {place} is off by {error}, where {most} is allowed."
+    place = f"Entry {list(map(int, worst))}" if worst else "The answer"
+    difference = f"{place} is off by {error}, where {most} is allowed."
     broken = _broken_constraint(sized, answer, allowance.rounding)
     if broken:
         return Comparison("fail", expected, answer, "infeasible", f"{difference} {broken}")

@@ -1,6 +1,7 @@
 """Spreading work over processes or a Dask cluster, and giving up in a stated time when they are gone."""
 
 import multiprocessing
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
@@ -71,10 +72,15 @@ def _on_cluster(
             client.close(timeout=CONNECT_SECONDS)
 
 
+def _leave_the_output_alone() -> None:
+    """A worker shares its caller's standard output, which may be a result. So what it prints goes to standard error."""
+    sys.stdout = sys.stderr
+
+
 def _in_processes(work: Callable[[Item], Answer], items: Sequence[Item], size: int, jobs: int) -> Iterator[Answer]:
     """If the caller stops early, as on a failure or on Ctrl-C, the processes are ended at once."""
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_leave_the_output_alone)
     ours = set()
     try:
         answers = pool.map(work, items, chunksize=size)

@@ -12,7 +12,7 @@ from ..model import complexity
 from .theorems import rate_for, tuned_rate
 
 DEFAULT_SEGMENTS = 5
-# The largest alpha that `Setting.of` accepts for fixed share.
+# A share that `Setting.of` accepts. It stands in for any larger one, such as 1, while the rest is checked.
 _MOST_SHARE = 0.5
 
 

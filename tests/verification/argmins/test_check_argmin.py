@@ -177,3 +177,16 @@ def test_a_mistake_in_the_call_is_named(arguments, words):
 def test_a_problem_that_is_too_large_is_refused():
     with pytest.raises(TooLargeError, match="smaller size"):
         check_argmin(sparsemax, simplex, sizes=[10_000])
+
+
+def test_a_failure_names_a_scalar_and_a_psd_constraint_plainly():
+    def nearest_number(K):
+        x, v = cp.Variable(), cp.Parameter(name="v")
+        return cp.Problem(cp.Minimize(cp.square(x - v)))
+
+    def nearest_matrix(K):
+        X, A = cp.Variable((K, K), symmetric=True), cp.Parameter((K, K), name="A", symmetric=True)
+        return cp.Problem(cp.Minimize(cp.sum_squares(X - A)), [X >> 0])
+
+    assert "The answer is off by" in str(caught(lambda v: v + 1, nearest_number, sizes=[1]))
+    assert "the constraint x >> 0 by" in str(caught(lambda A: A, nearest_matrix, sizes=[2]))

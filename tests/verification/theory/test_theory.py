@@ -137,9 +137,10 @@ def test_a_wrong_input_breaks_a_lemma(lemma, algorithm, loss, after):
     assert lemma in [slack.name for slack in slacks(Trajectory(setting, form(loss)[None], weights)) if not slack.holds]
 
 
-def test_all_nine_statements_are_checked_somewhere():
+def test_all_ten_statements_are_checked_somewhere():
     names = {s.name for a in ALL for s in check_lemmas(losses_for(a, 30, 3), a, segments=2)}
-    assert names == {lemma.name for lemma in LEMMAS} == {"Proposition 1", *(f"Lemma {n}" for n in range(1, 9))}
+    expected = {"Proposition 1", *(f"Lemma {n}" for n in range(1, 9)), "OPCS's lemma"}
+    assert names == {lemma.name for lemma in LEMMAS} == expected
 
 
 def test_lemma_3_is_loose_by_a_factor_of_4_and_lemma_4_is_tight():
