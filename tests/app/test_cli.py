@@ -31,6 +31,14 @@ def test_the_bundled_example_passes_and_reaches_the_floor(cli):
     assert out["regret"] < out["bound"] and out["chosen"]["algorithm"] == "default"
 
 
+def test_the_demo_ends_in_plain_words_that_claim_only_what_ran(cli, trace):
+    words = " ".join(cli("verify", "--oracle-rounds", 5)[1].partition("What this shows:")[2].split())
+    assert "lost 38.1 in all, and the best single pollster lost 40.8" in words and "problem in 5 rounds" in words
+    words = cli("verify", "--certificate-only")[1].partition("What this shows:")[2]
+    assert "optimality" in words and "solver" not in words
+    assert "pollster" not in cli("verify", "l.csv", *PCS, "--certificate-only")[1]
+
+
 def test_the_table_says_which_judges_ran(cli, trace):
     status, out, _ = cli("verify", "l.csv", *PCS, "--certificate-only")
     assert status == 0 and out.startswith("Pass") and "did not run" in out and "default: the number of rounds" in out
