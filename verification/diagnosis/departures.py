@@ -21,7 +21,7 @@ from .fitting import FIRST_EPSILON, Fit
 from .following import allowed_drift, read
 
 EPSILON = "epsilon-in-logarithm"
-FITS = "A program with this bug fits the whole trace."
+FITS = "A known bug fits the whole trace."
 FIT_ROUNDS = 40  # a constant is first fitted on this many rounds after the first bad one
 _MOST_ENTRIES = 20_000_000  # the rounds are rearranged in memory
 _SLIP_ROUNDS = 3  # a slip is sought in this many rounds before the first bad one
