@@ -17,6 +17,7 @@ from markdown_pages import COURSE, LESSONS, PAGES, Prose, blocks, figures_shown,
 from support import ROOT, needs
 
 PACKAGES = ["core", "fast", "reference", "verification", "forecasts", "report"]
+SLOW_PAGES = ["README.md", "audit.md", "check.md"]  # their examples run whole searches
 matplotlib.use("agg")
 
 
@@ -63,7 +64,11 @@ def fresh_matplotlib():
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page not in LESSONS], ids=name_of)
+def with_its_speed(page):
+    return pytest.param(page, marks=[pytest.mark.slow] if page.name in SLOW_PAGES else [], id=name_of(page))
+
+
+@pytest.mark.parametrize("page", [with_its_speed(page) for page in PAGES if page not in LESSONS])
 def test_the_examples_run(page, cli):
     run_examples(page.read_text(encoding="utf-8"), cli)
 
@@ -143,6 +148,7 @@ def test_online_pca_follows_the_change(tmp_path, capsys):
     assert each > tracking > 1.5 * max(unclipped, fixed) and (tmp_path / "p.png").exists()
 
 
+@pytest.mark.slow
 def test_the_experiment_runs(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples" / "experiment.py"))["main"](tmp_path / "e.png", 1)
     hedge, *trackers = map(int, re.findall(r"\| (-?\d+) \(", capsys.readouterr().out.splitlines()[2]))

@@ -51,6 +51,7 @@ def test_a_loop_of_links_is_bad_input(cli, args):
     assert status == 2 and "symbolic links" in err
 
 
+@pytest.mark.slow
 def test_a_cache_that_is_full_or_damaged_is_done_without(shell, tmp_path):
     run = f"NUMBA_CACHE_DIR=cache {RUN}"
     assert shell(f"ulimit -f 1; {run}").returncode == 0  # no file can grow, as on a full disk

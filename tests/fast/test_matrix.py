@@ -67,6 +67,7 @@ def test_rotating_the_losses_rotates_the_weights(algorithm):
     assert_allclose(turned, Q @ plain @ Q.T, atol=1e-11, rtol=0)
 
 
+@pytest.mark.slow
 @matrix
 def test_feasibility_after_100_000_rounds(algorithm):
     learner = make(algorithm, 8, horizon=100_000, segments=10)

@@ -40,6 +40,7 @@ def test_correct_learners_pass(algorithm, tmp_path):
     assert all(case["hunts"] for case in vectors(algorithm)["cases"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ADAPTIVE)
 def test_the_adaptive_learners_conform(algorithm):
     assert all(conforms(partial(make, algorithm), case) for case in vectors(algorithm)["cases"])

@@ -81,6 +81,7 @@ class RunsLate(Honest):
         return np.array(weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("learner", "words"),
     [

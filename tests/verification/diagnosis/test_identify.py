@@ -154,6 +154,7 @@ def test_a_departure_is_placed_and_described(weights, bad, words):
     assert not found and words in str(found) and bad in (None, found.audit.first_bad_round), str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_programs_that_were_written_blind(seed):
     """A slice of the benchmark's."""

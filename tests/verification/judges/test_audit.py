@@ -26,6 +26,7 @@ def honest_run(algorithm, T=200, K=4, dtype=np.float64, **values):
     return losses, play(Honest(algorithm, K, dtype, **arguments), losses), arguments
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(10))
 def test_1000_correct_traces_give_no_fail(batch):
     passes = 0
@@ -235,6 +236,7 @@ def test_the_oracle_s_sample_is_stated_and_holds_the_first_bad_round():
     assert audit(losses, weights, "pcs", oracle_rounds=6, **arguments).ledger.failures["oracle"].round == 134
 
 
+@pytest.mark.slow
 def test_processes_and_a_cluster_give_the_same_result():
     from distributed import LocalCluster
 

@@ -16,6 +16,7 @@ def planted(bug, algorithm, losses, oracle_rounds=20, **values):
     return verify(losses, algorithm, learner=factory, oracle_rounds=oracle_rounds, **arguments)
 
 
+@pytest.mark.slow
 def test_clip_then_renormalise_fails_at_a_horizon_where_no_solver_sees_it():
     losses = environments.switching(100_000, 8, 5)
     assert verify(losses, "pcs", segments=5, eta=0.5, oracle_rounds=20)

@@ -78,6 +78,7 @@ def breaks(algorithm, factory, seeds):
                 yield suffered - least[S - 1] > found.running
 
 
+@pytest.mark.slow
 @both
 def test_a_search_finds_no_break_of_a_bound_but_without_the_floor(algorithm):
     assert not any(breaks(algorithm, lambda K: make(algorithm, K), range(4)))
