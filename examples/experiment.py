@@ -93,6 +93,14 @@ def regrets(losses: np.ndarray) -> list[list[float]]:
     return found
 
 
+def print_table(columns: dict[str, list[str]]) -> None:
+    """Print the named columns as a Markdown table."""
+    print("| " + " | ".join(columns) + " |")
+    print("|" + "---|" * len(columns))
+    for row in zip(*columns.values(), strict=True):
+        print("| " + " | ".join(row) + " |")
+
+
 def main(picture: str, seeds: int) -> None:
     figure = Figure(figsize=(12.5, 4.8), layout="constrained")
     names = [*LEARNERS, *RIVALS]
@@ -104,12 +112,13 @@ def main(picture: str, seeds: int) -> None:
         Marks("tuned in hindsight", "s", tuned, TUNED, offset=0.15),
         Marks("no rate to choose", "D", rateless, STATED, offset=0),
     ]
-    print("| Environment | " + " | ".join(names) + " |\n|" + "---|" * (len(names) + 1))
-    for axes, (name, world) in zip(figure.subplots(1, len(WORLDS), sharey=True), WORLDS.items(), strict=True):
+    columns = {"Learner": names}
+    panels = figure.subplots(1, len(WORLDS), sharex=True, sharey=True)
+    for axes, (name, world) in zip(panels, WORLDS.items(), strict=True):
         low, median, high = np.percentile([regrets(world(seed)) for seed in range(seeds)], [10, 50, 90], axis=0)
         cells = [f"{stated:z.0f} ({best:z.0f})" for stated, best in median[:n]]
         cells += [f"{regret:z.0f}" for regret in median[n:, STATED]]
-        print(f"| {name} | " + " | ".join(cells) + " |")
+        columns[name] = cells
         for mark in marks:
             at = (mark.rows, mark.column)
             bars = [(median - low)[at], (high - median)[at]]
@@ -117,6 +126,7 @@ def main(picture: str, seeds: int) -> None:
         axes.set_xscale("symlog", linthresh=10)
         axes.set(title=name, yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
         axes.grid(alpha=0.3)
+    print_table(columns)
     figure.supxlabel(f"tracking regret: median and 10th to 90th percentile of {seeds} seeds", size="medium")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(picture, dpi=100)

@@ -151,5 +151,6 @@ def test_online_pca_follows_the_change(tmp_path, capsys):
 @pytest.mark.slow
 def test_the_experiment_runs(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples" / "experiment.py"))["main"](tmp_path / "e.png", 1)
-    hedge, *trackers = map(int, re.findall(r"\| (-?\d+) \(", capsys.readouterr().out.splitlines()[2]))
+    on_switching_losses = re.findall(r"^\| \w+ \| (-?\d+) \(", capsys.readouterr().out, re.MULTILINE)
+    hedge, *trackers = map(int, on_switching_losses)
     assert len(trackers) == 6 and hedge > 2 * max(trackers) and (tmp_path / "e.png").exists()
