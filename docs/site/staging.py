@@ -106,7 +106,7 @@ def _with_notebook_link(text: str, lesson: Path) -> str:
 def _contents() -> str:
     """The site's table of contents. Pages come in the order in which the front page links to them."""
     linked = [link.file(FRONT_PAGE) for link in links(FRONT_PAGE.read_text(encoding="utf-8"))]
-    course = []
+    course: list[str] = []
     manual = ["Quick start <readme>"]
     for page in dict.fromkeys([*linked, *PAGES]):
         if page in PAGES and page not in (README, FRONT_PAGE):
