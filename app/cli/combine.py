@@ -26,7 +26,7 @@ from ..files.read import listing
 from ..forecasts import Combiner
 from ..forecasts.book import Book, Outcome
 from ..forecasts.pool import RowError
-from ..forecasts.roles import UNASKED, Sheet
+from ..forecasts.roles import ENOUGH_ROWS, UNASKED, Sheet
 from ..forecasts.series import teaches
 from ..forecasts.state import locked
 from ..forecasts.tables.experts import counting_forecasts
@@ -130,7 +130,7 @@ def _read(args: Namespace, book: Book) -> tuple[Table, Sheet, Array]:
     y = numbers.pop(args.target)
     counting = {} if forced or roles.model else counting_forecasts(sheet, y, texts)
     if counting:
-        sheet.notices.append(f"{listing(list(counting))} count like row numbers but follow the outcomes, so are used")
+        sheet.notices.append(f"used after all, since they count but follow the outcomes: {listing(list(counting))}")
         sheet.numbers |= counting
         sheet.texts = {name: cells for name, cells in sheet.texts.items() if name not in counting}
         if table.label and table.label[0] in counting:
@@ -322,6 +322,12 @@ def _combine(args: Namespace) -> None:
     options = _options(combiner)
     if (args.export_losses or args.export_weights) and not (options["algorithm"] and single):
         raise InputError("exports need --algorithm, one series and one quantile: otherwise many learners run")
+    guessed_experts = not forced and not book.roles.model
+    if args.state is not None and fresh and guessed_experts and np.count_nonzero(~np.isnan(y)) < ENOUGH_ROWS:
+        sheet.notices.append(
+            f"the state will keep {listing(book.names)} as experts. So few outcomes cannot show whether one is an "
+            "error or an identifier; if one is, begin a new state with --columns"
+        )
     for notice in notices_of(sheet, found, args.state):
         tell(f"{table.source}: {notice}")
 

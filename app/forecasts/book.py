@@ -245,9 +245,11 @@ def _check(X: Array, y: Array, names: list[str], method: Method, origin: NDArray
     if np.isinf(y).any():
         t = np.isinf(y).argmax()
         raise RowError(int(origin[t]), f"the outcome must be a finite number, not {y[t]}")
-    overflows = (np.abs(X - y[:, None]) > _LARGEST_ERROR).any(axis=1)
+    overflows = np.abs(X - y[:, None]) > _LARGEST_ERROR
     if method.score.loss == "square" and overflows.any():
-        raise RowError(int(origin[overflows.argmax()]), "the loss is not a finite number")
+        t, i = np.argwhere(overflows)[0]
+        cause = f"expert {names[i]!r} forecast {X[t, i]:g}, and the outcome is {y[t]:g}"
+        raise RowError(int(origin[t]), f"the loss is not a finite number: {cause}")
     zeros = (y == 0) & ~np.isnan(X).all(axis=1)
     if method.score.loss == "percentage" and zeros.any():
         raise RowError(int(origin[zeros.argmax()]), "the outcome is 0, where the percentage loss has no value")

@@ -248,6 +248,8 @@ class Combiner:
             book, found = book.after(sheet, y, forced, jobs=jobs)
         except RowError as error:
             raise RowError(int(order[error.row]), error.cause) from error
+        if not book.roles.keys and frames.levels_repeat_a_time(forecasts):
+            sheet.notices.append("times come twice in the index; if it holds several series, give their level as group")
         for notice in sheet.notices:
             warnings.warn(notice.removeprefix("warning: "), stacklevel=3)
         return book, found, order

@@ -205,6 +205,12 @@ def _refusal(sheet: Sheet, roles: Roles, codes: Index, t: int, first: int) -> In
     if may_be_time:
         advice.append(f"a time in several columns, give {sheet.flag('time', [*roles.time, *names])}")
     when = " ".join(sheet.text(name)[t] for name in roles.time)
+    earlier = " ".join(sheet.text(name)[first] for name in roles.time)
+    if when.isdecimal() and earlier.isdecimal() and int(when) != int(earlier):
+        return InputError(
+            f"{sheet.place(t)}: the time {when} cannot be told from {earlier}, since only about 16 digits of a time "
+            "are kept; count from a later origin, or in a coarser unit"
+        )
     fits = "; for ".join(advice)
     return InputError(f"{sheet.place(t)} repeats the time of {sheet.place(first)}, {when}. For {fits}")
 

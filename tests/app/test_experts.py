@@ -159,3 +159,31 @@ def test_a_name_that_is_there_twice_is_refused():
     for table in (pa.table([A[:1], A[:1]], names=["a", "a"]), pd.DataFrame([[1, 2]], columns=["a", "a"])):
         with pytest.raises(InputError, match="'a' is there twice"):
             Combiner().predict(table)
+
+
+@pytest.mark.parametrize("levels", [["shop", "date"], ["date", "shop"], ["shop", "year", "month"]])
+def test_the_times_in_a_multiindex_order_the_rows(levels):
+    months = pd.date_range("2020-01-01", periods=60, freq="MS")
+    times = {"date": months, "year": months.year, "month": months.month}
+    one = pd.DataFrame({**NUMBERS, **{name: times[name] for name in levels if name != "shop"}})
+    frame = pd.concat([one.assign(shop="p"), one.assign(shop="q")]).set_index(levels)[::-1]
+    assert_array_equal(Combiner(group="shop").run(frame, "y").forecast[::-1], np.tile(EXPECTED, 2))
+    with pytest.warns(UserWarning, match="give their level as group"):
+        Combiner().run(frame, "y")
+
+
+def test_times_that_differ_only_in_their_last_digits_are_not_called_equal(combine):
+    status, _, err = combine(CLEAN.assign(ds=1_704_067_200_000_000_000 + 100 * np.arange(60)))
+    assert status == 2 and "only about 16 digits" in err and "repeats" not in err
+
+
+def test_a_forecast_whose_square_overflows_is_named(combine):
+    status, _, err = combine(CLEAN.assign(b=np.where(np.arange(60) == 10, 1e160, X[:, 1])))
+    assert status == 2 and "line 12" in err and "expert 'b' forecast 1e+160" in err
+
+
+def test_a_state_that_begins_on_few_rows_says_that_it_keeps_its_experts(combine):
+    table = CLEAN.assign(miss=Y - A)
+    assert "will keep 'a', 'b', 'c', 'miss' as experts" in combine(table[:3], "--state", "short.json")[2]
+    assert "will keep" not in combine(table[:3], "--state", "named.json", "--columns", "a,b,c")[2]
+    assert "will keep" not in combine(table, "--state", "long.json")[2]

@@ -61,7 +61,7 @@ class CheckedArgmin:
         if self.passed < self.draws:
             lines.append(f"Of the others, {self.undecided}.")
         if self.not_unique:
-            lines.append(f"On {self.not_unique:,} the minimiser is not unique, so the objective was judged.")
+            lines.append(f"On {self.not_unique:,} the minimiser is not unique, or barely so. The objective was judged.")
         lines.append(f"Kinds of input: {', '.join(self.kinds)}.")
         return "\n".join(lines)
 

@@ -1,5 +1,6 @@
 """Forecasts as arrays, mappings, or pandas, Polars and Arrow tables; and results in the same form."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -16,7 +17,7 @@ from bestexpert.core.arrays import Array, real_array
 
 from ...files.cells import as_text
 from ...files.times import read_times
-from ..roles import UNASKED, Sheet, is_time
+from ..roles import ANY_TIME, UNASKED, Sheet, is_time
 
 _SIGNS_OF_A_FRAME = ("columns", "column_names", "colnames", "schema", "data_vars", "__dataframe__")
 
@@ -200,13 +201,41 @@ def _time_index(index: Any) -> Any:
     return sys.modules["pandas"].Index(times.positions)
 
 
+def _times_of_levels(index: Any) -> Array | None:
+    """Return the times in an index of several levels, or None if it holds none.
+
+    The result has a column of ranks for each level that is a time, or a part of one, such as an hour after a date.
+    """
+    found: list[Any] = []
+    for position in range(index.nlevels):
+        level = index.get_level_values(position)
+        times = _time_index(level)
+        if times is None and found and re.fullmatch(ANY_TIME, str(level.name), re.IGNORECASE):
+            part = read_times([as_text(label) for label in level])
+            times = None if part is None else part.positions
+        if times is not None:
+            found.append(sys.modules["pandas"].factorize(times, sort=True)[0])
+    return np.column_stack(found) if found else None
+
+
+def levels_repeat_a_time(forecasts: Any) -> bool:
+    """Whether it is a pandas frame whose index has several levels, in which some time comes twice."""
+    if not is_pandas(forecasts) or forecasts.index.nlevels == 1:
+        return False
+    times = _times_of_levels(forecasts.index)
+    return times is not None and len(np.unique(times, axis=0)) < len(times)
+
+
 def time_order(forecasts: Any) -> NDArray[np.intp] | None:
     """Return the order that puts the oldest row of a pandas frame first.
 
-    Return None if the rows are in that order already, or have no index of times.
+    Return None if the rows have no index of times. It may also be None if they are in that order already.
     """
-    if not is_pandas(forecasts) or forecasts.index.nlevels > 1:
+    if not is_pandas(forecasts):
         return None
+    if forecasts.index.nlevels > 1:
+        times = _times_of_levels(forecasts.index)
+        return None if times is None else np.lexsort(times.T[::-1])
     index = _time_index(forecasts.index)
     if index is None or index.is_monotonic_increasing:
         return None
