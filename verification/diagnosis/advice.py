@@ -8,13 +8,23 @@ from collections.abc import Mapping
 
 from bestexpert.core import Setting
 
+from ..rounding import FULL_DIGITS
+
 _ROUND_DIGITS = 3  # a number that somebody chose seldom has more significant digits
 _FEW_SEGMENTS = 50
 _SLIGHT = 0.01  # a relative change that arithmetic or an approximation could make
 
 
+def _digits(value: float) -> int:
+    """The fewest significant digits that write this number exactly."""
+    for digits in range(1, FULL_DIGITS):
+        if float(f"{value:.{digits}g}") == value:
+            return digits
+    return FULL_DIGITS
+
+
 def _is_round(value: float) -> bool:
-    return float(f"{value:.{_ROUND_DIGITS}g}") == value
+    return _digits(value) <= _ROUND_DIGITS
 
 
 def is_natural_pair(horizon: int, segments: int, rounds: int) -> bool:
@@ -27,7 +37,9 @@ def is_advisable(stated: Setting, fitted: Mapping[str, object], rounds: int) -> 
     for name in ("eta", "alpha"):
         old = getattr(stated, name)
         new = fitted.get(name)
-        if isinstance(new, float) and old and _is_round(old) and not _is_round(new) and abs(new / old - 1) < _SLIGHT:
+        if not (isinstance(new, float) and old):
+            continue
+        if abs(new / old - 1) < _SLIGHT and _is_round(old) and _digits(new) > _digits(old):
             return False
     horizon = fitted.get("horizon")
     segments = fitted.get("segments")

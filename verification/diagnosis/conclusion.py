@@ -60,7 +60,8 @@ def rests_on_float32(subject: Subject) -> bool:
     """For a trace that passes: whether float32 arithmetic was a guess, without which it would not."""
     if not (subject.precision.inferred and subject.precision.eps == SINGLE):
         return False
-    as_double = replace(subject, precision=replace(subject.precision, eps=DOUBLE))
+    # A decision that was a close call in float32 need not be one in float64, so none is carried over.
+    as_double = replace(subject, precision=replace(subject.precision, eps=DOUBLE), overrule=frozenset())
     head = replace(as_double, losses=subject.losses[:_HEAD], weights=subject.weights[:_HEAD], auxiliary=None)
     return judge(head, Judges()).failure is not None or not holds(as_double)
 

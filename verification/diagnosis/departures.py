@@ -27,6 +27,7 @@ _MOST_ENTRIES = 20_000_000  # the rounds are rearranged in memory
 _SLIP_ROUNDS = 3  # a slip is sought in this many rounds before the first bad one
 _NAMED_EXPERTS = 8
 _TOO_SMALL = 10  # an error is not the main one if the trace gets so many times further off than it could cause
+_SLIGHT = 0.1  # a projection that is nearly right changes no weight by a larger part
 _TINY = 1e-300  # keeps a 0 from its logarithm
 
 
@@ -163,8 +164,10 @@ def _pattern(result: Verification, bad: int, log_ratios: Array, floored: NDArray
     failure = result.ledger.failures.get(CERTIFICATE)
     if floored.any() and failure and failure.round == bad:
         free = log_ratios if floored.all() else log_ratios[~floored]
-        if np.ptp(free) < negligible:
-            return "in the projection alone (the free weights keep their ratios), as when an iteration stops early"
+        if np.ptp(free) < negligible and np.abs(log_ratios).max() < _SLIGHT:
+            return (
+                "by one factor above the floor, which fits a fault in the projection, as when an iteration stops early"
+            )
     if np.ptp(log_ratios) < negligible:
         return "all by one factor, as when an iteration stops early"
     # Normalising moves every weight alike, so the experts who are touched are those that move unlike the rest.

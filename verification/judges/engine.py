@@ -124,6 +124,12 @@ def _doubts(findings: Findings) -> list[str]:
             "ones, relatively, which rounding could do but rarely does; more digits, or the auxiliary weights if "
             "the algorithm has them, would decide it"
         )
+    reversed_ties = subject.overrule.intersection(findings.exact_ties)
+    if reversed_ties:
+        doubts.append(
+            f"after round {min(reversed_ties)} the path length is at its limit, and the trace decides the end of the "
+            "epoch the other way; rounding in a float32 program's test can do that, but so can a bug such as >= for >"
+        )
     return doubts
 
 
@@ -137,6 +143,6 @@ def _notes(findings: Findings) -> list[str]:
     writing_hides_more = subject.precision.rounding(np.zeros(1)).item() >= 2 * underflow
     if findings.lightest <= 10 * underflow and not writing_hides_more and not subject.setting.matrix:
         notes.append(f"Of the weights below {underflow:g}, it is only checked that they are so small.")
-    for call in sorted(subject.overrule):
+    for call in sorted(subject.overrule.difference(findings.exact_ties)):
         notes.append(f"After round {call} rounding decides whether the epoch ends; the trace was followed.")
     return notes

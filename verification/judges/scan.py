@@ -55,6 +55,7 @@ class Findings:
     sample: Sample
     losses_in_range: bool
     close_calls: list[int]
+    exact_ties: list[int]
     unusual_drift: UnusualDrift | None = None  # the first
     rounds_on_floor: int = 0
     lightest: float = math.inf  # the least weight or eigenvalue played
@@ -74,7 +75,8 @@ def scan(subject: Subject, budget: int, progress: Progress) -> Findings:
     replay = subject.run()
     in_range = check_losses(subject.losses)
     rows = subject.weights.shape[0]
-    findings = Findings(subject, Ledger(rows), Sample(budget, rows), in_range, replay.rule.close_calls)
+    rule = replay.rule
+    findings = Findings(subject, Ledger(rows), Sample(budget, rows), in_range, rule.close_calls, rule.exact_ties)
     for passage in passages(subject, replay, in_range):
         _judge_passage(passage, findings)
         progress("certificate", min(passage.rows[-1] + 1, subject.losses.shape[0]), subject.losses.shape[0])

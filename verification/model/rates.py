@@ -24,13 +24,20 @@ def complexity(K: int, T: int, S: int) -> float:
     return S * math.log(K * T / S)
 
 
+def _fits_float32(values: Array) -> bool:
+    """Whether float32 holds all these numbers exactly."""
+    with np.errstate(over="ignore"):
+        return bool((values.astype(np.float32) == values).all())
+
+
 @dataclass
 class Fixed:
     """One rate throughout, or that rate times a schedule.
 
     A rule that makes decisions can meet a *close call*: a decision that rounding of size `eps` could turn, so that
     an honest program may go either way. It lists those rounds in `close_calls`. In the rounds of `overrule` it
-    takes the other decision.
+    takes the other decision. The close calls in `exact_ties` are those in which no sum was rounded. There the other
+    decision may be a bug just as well.
     """
 
     setting: Setting
@@ -40,6 +47,7 @@ class Fixed:
     eps: float = 0.0
     overrule: frozenset[int] = frozenset()
     close_calls: list[int] = field(default_factory=list)
+    exact_ties: list[int] = field(default_factory=list)
 
     def advance(self, losses: Array, last: Array, played: int) -> Array:
         """n + 1 rates for n losses. So many rounds were `played` before them, and `last` was the last loss."""
@@ -62,15 +70,22 @@ class Doubling(Fixed):
     def advance(self, losses: Array, last: Array, played: int) -> Array:
         rates = super().advance(losses, last, played)
         tie = MATRIX_TIE if self.setting.matrix else 0.0
-        if self.setting.matrix or self.eps > np.finfo(np.float64).eps:
+        in_float32 = self.eps > np.finfo(np.float64).eps
+        if self.setting.matrix:
             self.unrounded = False
         moves = np.diff(losses, axis=0, prepend=last)
         for t, square in enumerate(self.squares(moves).tolist(), 1):
             round_ = played + t
             self.path += square
             self.unrounded = self.unrounded and square % _EXACT_UNIT == 0
-            if square and not self.unrounded and self._is_close(round_, tie):
+            if in_float32 and self.unrounded:
+                self.unrounded = _fits_float32(np.append(losses[t - 1], [square, self.path]))
+            if square and not self.unrounded and self._is_close(roundings=round_, tie=tie):
                 self.close_calls.append(round_)
+            # Even with exact sums, a program that compares a float32 rate with a float64 root may go either way.
+            if square and self.unrounded and in_float32 and self._is_close(roundings=1, tie=tie):
+                self.close_calls.append(round_)
+                self.exact_ties.append(round_)
             ends = self.ends(self.limit * (1 + tie))
             if round_ in self.overrule:
                 ends = not ends
@@ -79,9 +94,10 @@ class Doubling(Fixed):
                 rates[t:] = self.eta
         return rates
 
-    def _is_close(self, round_: int, tie: float) -> bool:
-        """Whether the path is within rounding of its limit. Each round rounds it, and a spectral norm K times."""
-        roundings = round_ + self.setting.experts if self.setting.matrix else round_
+    def _is_close(self, roundings: int, tie: float) -> bool:
+        """Whether the path is within so many roundings of its limit. A spectral norm adds K more."""
+        if self.setting.matrix:
+            roundings += self.setting.experts
         doubt = 2 * tie + 8 * self.eps * roundings
         return abs(self.path / self.limit - 1) <= min(doubt, _WIDEST_CLOSE_CALL)
 

@@ -7,7 +7,7 @@ from support import keywords, losses_for, make, right_float32_trace, save_csv
 
 from bestexpert.core import Setting
 from bestexpert.verification import Failure, audit, environments, identify
-from bestexpert.verification.diagnosis import is_advisable
+from bestexpert.verification.diagnosis import CATALOGUE, is_advisable
 from bestexpert.verification.judges import subject
 from bestexpert.verification.model import Run
 
@@ -83,6 +83,7 @@ def test_a_floor_of_another_formula_fits_but_is_not_advised():
     ("fitted", "advised"),
     [
         ({"eta": 0.050009}, False),
+        ({"eta": 0.0498}, False),
         ({"eta": 0.073124}, True),
         ({"horizon": 95_577, "segments": 223}, False),
         ({"horizon": 2000, "segments": 223}, True),
@@ -156,3 +157,33 @@ def test_the_work_of_a_diagnosis_is_bounded(monkeypatch):
     result = judged(losses, weights, "ocs+", horizon=200, segments=3)
     assert result.first_bad_round == 151 and "stopped at its limit of work" in result.diagnosis
     assert sum(played) < 30 * len(losses)
+
+
+def with_bug(bug, losses, **arguments):
+    return CATALOGUE[bug].model(Setting.of("ocs+", losses.shape[1], **arguments), 0).weights(losses)
+
+
+@pytest.mark.parametrize("fmt", ["%.6f", "%g", "%.8f"])
+def test_an_epoch_that_ends_at_an_exact_tie_is_never_a_pass(fmt):
+    losses = np.random.default_rng(0).integers(2, size=(300, 6)).astype(float)
+    arguments = {"horizon": 300, "segments": 2}
+    wrong = with_bug("halving-at-a-tie", losses, **arguments)
+    result = judged(losses, written(wrong.astype(np.float32), fmt), "ocs+", **arguments)
+    assert result.verdict == "inconclusive" and "the path length is at its limit" in result.summary
+    result = judged(losses, written(wrong, "%.6f"), "ocs+", precision="6 decimals,float64", **arguments)
+    assert (result.verdict, result.bugs) == ("fail", ["halving-at-a-tie"])
+    assert judged(losses, written(play(Honest("ocs+", 6, np.float32, **arguments), losses), fmt), "ocs+", **arguments)
+
+
+def test_a_call_that_is_close_only_in_float32_is_followed_with_the_caveat():
+    losses = np.array([[0.6, 0.0], [0.6, 0.8 - 1e-7], [0.1, 0.3], [0.9, 0.2], [0.2, 0.4]])  # the path is just below 1
+    early = make("ocs+", 2, segments=1).run(losses * (1 + 2e-7)).weights
+    result = judged(losses, written(early, "%.5f"), "ocs+", horizon=60, segments=1)
+    assert result.subject.overrule and result.verdict == "pass" and result.only_as_float32
+
+
+def test_a_reset_is_not_blamed_on_the_projection():
+    arguments = {"horizon": 300, "segments": 3, "eta": 2.0}
+    weights = np.vstack([make("ocs", 5, **arguments).run(part).weights for part in (LOSSES[:80], LOSSES[80:])])
+    result = judged(LOSSES, weights, "ocs", **arguments)
+    assert result.first_bad_round == 81 and "projection" not in result.diagnosis
