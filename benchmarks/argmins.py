@@ -33,7 +33,8 @@ def _measure(table: Table, argmin: Any) -> None:
         plain, parameters = support.posed_argmin(argmin, seed)
         refined, _ = support.posed_argmin(argmin, seed)
         plain_time = seconds(partial(_plainly, plain))
-        if plain.variables()[0].value is not None:
+        has_a_scale = any(np.any(value) for value in parameters.values())  # an error relative to 0 means nothing
+        if has_a_scale and plain.variables()[0].value is not None:
             plain_errors.append(support.argmin_error(argmin, parameters, plain.variables()[0].value))
         with suppress(OracleError):
             ratios.append(seconds(partial(solve, refined)) / plain_time)

@@ -33,11 +33,23 @@ def _processor() -> str:
     return platform.processor()
 
 
+def _vector_instructions() -> str:
+    """The widest vector instructions, which decide how fast NumPy's own baselines are."""
+    info = Path("/proc/cpuinfo")
+    flags = info.read_text().split() if info.exists() else []
+    if "avx512f" in flags:
+        return "AVX-512"
+    if "avx2" in flags:
+        return "AVX2"
+    return "no AVX2"
+
+
 def machine() -> Table:
     """The processor and the versions that the measurements ran on."""
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "cvxpy", "scs", "clarabel"))
+    processor = f"{_processor()} with {_vector_instructions()}, {os.cpu_count()} cores"
     table = Table("Processor", "Software")
-    table.add_row(f"{_processor()}, {os.cpu_count()} cores", f"Python {platform.python_version()}, {versions}")
+    table.add_row(processor, f"Python {platform.python_version()}, {versions}")
     return table
 
 
