@@ -148,6 +148,7 @@ def test_arguments_reach_the_program_as_given(cli):
     assert Path("given").read_text() == "a b|--|$HOME;*|--help|"
 
 
+@pytest.mark.slow
 def test_a_wrong_closed_form_in_javascript_is_saved_and_replayed(cli):
     needs("node")
     Path("wrong.js").write_text((PORTS / "sparsemax.js").read_text().replace("Float64Array.from(v)", "[...v]"))

@@ -67,6 +67,7 @@ def test_a_combination(cli, opened, flags, pictures):
     assert page.locator("figure").count() == pictures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "T", "K"), [("pcs", 100_000, 3), ("pcs", 1000, 1000), ("ocsp+", 50, 3), ("hedge", 1, 1)]
 )

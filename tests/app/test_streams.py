@@ -87,6 +87,7 @@ def test_a_file_is_written_where_readlink_fails_as_on_windows(tmp_path, monkeypa
     assert (tmp_path / "out").read_bytes() == b"whole"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_solvers_warnings_stay_out_of_the_json(shell, tmp_path, jobs):
     losses = np.random.default_rng(0).random((12, 3)) * [1, 10, 1e20]

@@ -41,6 +41,7 @@ def test_special_spectra(algorithm):
     assert result and result.rounds_on_floor and result.free_run_rounds == 7
 
 
+@pytest.mark.slow
 @matrix
 def test_a_floor_of_1e_8(algorithm):
     arguments = keywords(algorithm, 2, horizon=5 * 10**7, segments=1)

@@ -51,6 +51,7 @@ def test_the_fast_path_agrees_with_high_precision(algorithm, data):
     assert not learner.setting.floor or weights.min() == learner.setting.floor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALL)
 def test_high_precision_over_a_long_run_with_a_tiny_floor(algorithm):
     T, horizon = (1500, 25 * 10**10) if algorithm in VECTOR else (70, 25 * 10**6)

@@ -25,6 +25,7 @@ def near_floor(K, horizon, seed=0):
     return (W + W.T) / 2
 
 
+@pytest.mark.slow
 @each
 @pytest.mark.parametrize("horizon", [10**2, 10**4, 10**6, 10**8, 10**9])
 def test_every_eigenvalue_agrees_with_50_digits(algorithm, horizon):

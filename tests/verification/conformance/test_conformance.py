@@ -30,6 +30,7 @@ def conforms(factory, case):
     return np.allclose(weights, case["weights"], rtol=case["tolerance"]["relative"], atol=case["tolerance"]["absolute"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALL)
 def test_correct_learners_pass(algorithm, tmp_path):
     ours = getattr(fast, ALGORITHMS[algorithm].class_name)
@@ -46,6 +47,7 @@ def test_the_adaptive_learners_conform(algorithm):
     assert all(conforms(partial(make, algorithm), case) for case in vectors(algorithm)["cases"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALL)
 def test_an_honest_float32_learner_passes(algorithm, tmp_path):
     assert check_learner(partial(Honest, algorithm, dtype=np.float32), algorithm, draws=12, save_to=tmp_path)

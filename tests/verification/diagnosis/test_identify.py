@@ -137,6 +137,7 @@ def touched(weights):
     return weights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weights", "bad", "words"),
     [

@@ -112,6 +112,7 @@ def by_regret(potential):
     return np.array(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("potential", "words"),
     [

@@ -48,6 +48,7 @@ def test_a_bug_that_cannot_be_ruled_out_is_listed_with_digits_that_settle_it():
     assert judged(losses, right, "pcs", **arguments).not_excluded == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fmt", ["%.17g", "%.12f", "%.9f", "%.6f", "%.4f"])
 @pytest.mark.parametrize(
     ("algorithm", "stated"),
@@ -80,6 +81,7 @@ def test_prod_s_factor_is_not_taken_for_another_rate():
     ]
 
 
+@pytest.mark.slow
 def test_a_cause_that_does_not_hold_to_the_end_is_not_named():
     losses = environments.switching(5000, 4, 3)
     weights = make("hedge", 4, eta=0.01).run(losses).weights
@@ -88,6 +90,7 @@ def test_a_cause_that_does_not_hold_to_the_end_is_not_named():
     assert judged(losses, weights, "hedge", eta=0.02).bugs == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["pcs", "ocs+", "fixed-share", "pcsp"])
 def test_a_fail_gives_the_tolerance_at_which_it_passes(algorithm):
     losses, arguments = losses_for(algorithm, 60, 3), keywords(algorithm, 3)

@@ -86,6 +86,7 @@ def test_an_error_of_1e_9_fails_at_its_round(algorithm, balanced):
         assert result.bugs == [] or t == 59
 
 
+@pytest.mark.slow
 def test_an_error_on_a_block_boundary_is_found():
     losses = losses_for("pcs", 1500, 1024)
     weights = make("pcs", 1024, horizon=1500).run(losses).weights
@@ -95,6 +96,7 @@ def test_an_error_on_a_block_boundary_is_found():
         assert judged(losses, wrong, "pcs", segments=3, eta=0.5).first_bad_round == t + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -0.1, 1e300])
 @pytest.mark.parametrize("algorithm", ["hedge", "fixed-share", "ocs+", "pcsp"])
 def test_a_wild_weight_fails_at_its_round(algorithm, bad):

@@ -56,6 +56,7 @@ class Narrow(Honest):
         super().update(np.asarray(loss) * (1 if self.K < 200 else 0.5))
 
 
+@pytest.mark.slow
 def test_jobs_change_no_result(tmp_path):
     check = partial(check_learner, algorithm="pcs", draws=24, save_to=tmp_path)
     assert check(partial(Honest, "pcs"), jobs=2).coverage == check(partial(Honest, "pcs")).coverage

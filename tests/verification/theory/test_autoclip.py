@@ -19,6 +19,7 @@ from bestexpert.verification.theory.autoclip import STATEMENTS, bounds
 both = pytest.mark.parametrize("algorithm", ["autoclip", "autoclipp"])
 
 
+@pytest.mark.slow
 def test_it_agrees_with_50_digits_over_1000_rounds():
     losses = environments.switching(1000, 3, 4)
     learner = fast.AutoClip(3)

@@ -49,6 +49,7 @@ def one_switch(algorithm, T=4000):
     return losses[:, None] * np.eye(2) if algorithm in MATRIX else losses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", THEOREMS)
 def test_a_bound_that_is_not_vacuous_holds_and_breaks_without_the_floor(algorithm):
     losses = one_switch(algorithm)
