@@ -18,6 +18,7 @@ html_title = "bestexpert"
 html_static_path = ["site/static"]
 html_css_files = ["site.css"]
 html_copy_source = False
+html_use_index = False  # the search finds every name, and the index is wider than a phone
 html_show_copyright = False
 
 mathjax_path = "mathjax/tex-svg-full.js"

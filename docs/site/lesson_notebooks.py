@@ -6,6 +6,7 @@ import doctest
 import io
 import json
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -102,7 +103,9 @@ def run(cells: list[Cell], folder: Path) -> None:
             if not cell.is_code:
                 continue
             try:
-                exec(cell.source, names)
+                # An exercise's starter is wrong on purpose, so its warnings would only clutter the build's output.
+                with warnings.catch_warnings(action="ignore" if cell.raises else None):
+                    exec(cell.source, names)
             except Exception as error:
                 if not cell.raises:
                     error.add_note(f"The error is in this code of the lesson:\n{cell.source}")
