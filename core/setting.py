@@ -76,10 +76,12 @@ class Setting:
 
     @property
     def traits(self) -> Algorithm:
+        """The algorithm's record in `ALGORITHMS`."""
         return ALGORITHMS[self.algorithm]
 
     @property
     def matrix(self) -> bool:
+        """Whether the weights and the losses are matrices."""
         return self.traits.matrix
 
     @property

@@ -83,8 +83,9 @@ class _Matrix(Learner):
 
 
 class PCSP(_Matrix, WithFloorAndRate):
-    """W <- the projection of exp(log W + log(I - eta Z)) (Algorithm 5).
+    """Prod on the clipped spectraplex, which is PCS for matrices (Algorithm 5).
 
+    After the loss Z, the weights W become the projection of exp(log W + log(I - eta Z)).
     A round costs one eigendecomposition, and twelve matrix products unless the loss is given as `RankOne`.
     """
 

@@ -134,14 +134,14 @@ class _Optimistic(_Vector):
 
 
 class Hedge(_Vector, WithRate):
-    """w proportional to exp(-eta * total loss) (Algorithm 1)."""
+    """Each weight is proportional to exp(-eta * that expert's total loss) (Algorithm 1)."""
 
     _ROUND = rounds.hedge
     _fields = _TOTALS
 
 
 class Prod(_Vector, WithRate):
-    """w proportional to the product of (1 - eta * loss) over the past rounds (Section 3.2)."""
+    """Each weight is proportional to the product of (1 - eta * loss) over the past rounds (Section 3.2)."""
 
     _ROUND = rounds.prod
     _fields = _TOTALS
@@ -168,19 +168,27 @@ class FixedShare(_Vector, WithShare):
 
 
 class ProjectionUpdate(_Vector, WithShare):
-    """Hedge's weights m, and then max(alpha, c m) (Section 2.2)."""
+    """Hedge, followed by a projection on the weights that are at least alpha (Section 2.2).
+
+    Hedge's weights m become max(alpha, c m), where the number c makes them sum to 1.
+    """
 
     _ROUND = rounds.projection_update
 
 
 class ClippedOMD(_Vector, WithFloorAndRate):
-    """w <- max(floor, c w exp(-eta loss)) (Theorem 1)."""
+    """Online mirror descent on the clipped simplex: Hedge with a floor under each weight (Theorem 1).
+
+    The weights w become max(floor, c w exp(-eta loss)), where the number c makes them sum to 1.
+    """
 
     _ROUND = rounds.clipped_omd
 
 
 class PCS(_Vector, WithFloorAndRate):
-    """w <- max(floor, c w (1 - eta loss)) (Algorithm 2).
+    """Prod on the clipped simplex: Prod with a floor under each weight (Algorithm 2).
+
+    The weights w become max(floor, c w (1 - eta loss)), where the number c makes them sum to 1.
 
     >>> learner = PCS(2, horizon=10, segments=1, eta=0.5)
     >>> learner.update([1, 0]), learner.predict().round(3).tolist()
@@ -191,7 +199,10 @@ class PCS(_Vector, WithFloorAndRate):
 
 
 class OCS(_Optimistic, WithFloorAndRate):
-    """Plays one step of ClippedOMD ahead, as if the last loss came again (Algorithm 3)."""
+    """Optimistic descent on the clipped simplex (Algorithm 3).
+
+    It plays one step of ClippedOMD ahead, as if the last loss came again.
+    """
 
     _ROUND = rounds.ocs
 
@@ -204,9 +215,10 @@ class OCSPlus(_Optimistic, WithFloor):
 
 
 class OPCS(_Optimistic, WithFloorAndRate):
-    """OCS whose auxiliary step has Prod's factor on the change in the loss. It is not in the paper.
+    """Optimistic Prod on the clipped simplex. It is not in the paper.
 
-    Its regret depends on how much the best expert's losses move, however much the others' do.
+    It is OCS with Prod's factor, on the change in the loss, in its auxiliary step. Its regret depends on how much the
+    best expert's losses move, however much the others' do.
     """
 
     _ROUND = rounds.opcs

@@ -68,4 +68,4 @@ class AutoClip(_Blocks, WithNothing):
 
 
 class AutoClipP(_Blocks, WithNothing):
-    """The same on the spectraplex, with the range of a loss taken over its eigenvalues."""
+    """AutoClip on the spectraplex, with the range of a loss taken over its eigenvalues."""

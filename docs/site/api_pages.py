@@ -95,6 +95,7 @@ def _class_entry(name: str, cls: type) -> str:
     for base in cls.__mro__:
         if base is not cls and base in _public_classes():
             parts.append(f"It has all the members of {{py:class}}`~{_public_classes()[base]}`.")
+            members = {member: entry for member, entry in members.items() if not hasattr(base, member)}
             break
         if base.__module__.startswith("bestexpert"):
             for member, entry in _members(base).items():

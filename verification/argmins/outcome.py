@@ -48,6 +48,7 @@ class CheckedArgmin:
 
     @property
     def undecided(self) -> str:
+        """How many draws were not decided, and why, in words."""
         return (
             f"{self.skipped} were skipped as infeasible, unbounded or unsettled, and {self.coarse} could not be "
             "decided at the closed form's precision and the stated tolerance"

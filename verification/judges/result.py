@@ -79,6 +79,7 @@ class Verification:
 
     @property
     def failure(self) -> Failure | None:
+        """The earliest condition that broke, or None if none did."""
         return self.ledger.first_failure
 
     @property
@@ -92,6 +93,7 @@ class Verification:
 
     @property
     def caught_by(self) -> list[str]:
+        """The judges that found a failure."""
         return list(self.ledger.failures)
 
     @property
@@ -150,6 +152,7 @@ class Verification:
 
     @property
     def float32_caveat(self) -> str:
+        """What to tell the user when `only_as_float32` is set."""
         return (
             "That arithmetic is a guess from the weights' digits, and the trace would not pass as float64. "
             f'If the program computes in float64, give --precision "{replace(self.precision, eps=DOUBLE)}".'

@@ -147,6 +147,7 @@ class Slack:
 
     @property
     def holds(self) -> bool:
+        """Whether the statement held in every round, up to rounding."""
         return self.least >= -self.tolerance
 
     def as_dict(self) -> dict[str, Any]:

@@ -41,6 +41,7 @@ class Quantities:
 
     @property
     def M2(self) -> float:
+        """The paper's name for `L2` when the losses are matrices."""
         return self.L2
 
 
@@ -236,10 +237,12 @@ class Guarantee:
 
     @property
     def static_regret(self) -> float:
+        """The regret against the best single expert."""
         return float(self.suffered.sum()) - self.quantities.static_loss
 
     @property
     def holds(self) -> bool | None:
+        """Whether the regret is within the bound. It is None if there is no bound."""
         return None if self.bound is None else self.regret <= self.bound
 
     @property
