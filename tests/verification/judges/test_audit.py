@@ -264,5 +264,5 @@ def test_files_are_streamed(tmp_path):
         tracemalloc.stop()
         return found
 
-    peak(10)
+    peak(40_000)  # this loads the screen, which takes memory only once
     assert peak(160_000) < 1.2 * peak(40_000)
