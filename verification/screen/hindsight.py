@@ -1,4 +1,4 @@
-"""Compiled twins of the loops in `theory/comparator.py` and `theory/theorems.py`, for vector losses."""
+"""Compiled twins of the loops in `theory/comparator.py` and `theory/measures.py`, for vector losses."""
 
 from collections.abc import Callable
 from functools import cache
@@ -55,7 +55,7 @@ def _move_sizes(losses: Array, last: Array, out: Array) -> None:
 
 
 def move_sizes(losses: Array, last: Array) -> Array:
-    """The twin of `theorems.move_sizes`."""
+    """The twin of `measures.move_sizes`."""
     out = np.empty(len(losses))
     _move_sizes(losses, last, out)
     return out

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import make
 
 from bestexpert.verification import best_sequence, check_theorem, environments, least_losses, screen
-from bestexpert.verification.theory import Trajectory, comparator, lemmas, slacks, theorems
+from bestexpert.verification.theory import Trajectory, comparator, lemmas, measures, slacks
 
 TWINS = ["advance_best", "move_sizes", "mean_less_least", "prod_term", "second_order_excess", "widest_log_ratio"]
 seeds = pytest.mark.parametrize("seed", range(12))
@@ -67,7 +67,7 @@ def test_the_sizes_of_moves_agree(seed):
     rng = np.random.default_rng(seed)
     losses = random_losses(rng) * rng.choice([1, -1e6])
     last = rng.random((1, losses.shape[1]))
-    assert_array_equal(screen.move_sizes(losses, last), theorems.move_sizes(losses, last))
+    assert_array_equal(screen.move_sizes(losses, last), measures.move_sizes(losses, last))
 
 
 @seeds
