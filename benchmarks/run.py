@@ -24,19 +24,16 @@ from tables import Table
 from threadpoolctl import threadpool_limits
 
 
-def _processor() -> str:
-    info = Path("/proc/cpuinfo")
-    if info.exists():
-        found = re.search(r"model name\s*: (?P<model>.*)", info.read_text())
-        if found:
-            return found["model"]
+def _processor(cpu_info: str) -> str:
+    found = re.search(r"model name\s*: (?P<model>.*)", cpu_info)
+    if found:
+        return found["model"]
     return platform.processor()
 
 
-def _vector_instructions() -> str:
+def _vector_instructions(cpu_info: str) -> str:
     """The widest vector instructions, which decide how fast NumPy's own baselines are."""
-    info = Path("/proc/cpuinfo")
-    flags = info.read_text().split() if info.exists() else []
+    flags = cpu_info.split()
     if "avx512f" in flags:
         return "AVX-512"
     if "avx2" in flags:
@@ -47,7 +44,9 @@ def _vector_instructions() -> str:
 def machine() -> Table:
     """The processor and the versions that the measurements ran on."""
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "cvxpy", "scs", "clarabel"))
-    processor = f"{_processor()} with {_vector_instructions()}, {os.cpu_count()} cores"
+    info_file = Path("/proc/cpuinfo")
+    cpu_info = info_file.read_text() if info_file.exists() else ""
+    processor = f"{_processor(cpu_info)} with {_vector_instructions(cpu_info)}, {os.cpu_count()} cores"
     table = Table("Processor", "Software")
     table.add_row(processor, f"Python {platform.python_version()}, {versions}")
     return table
